@@ -1,31 +1,48 @@
 import { parseConfig } from './core/config/parse.ts';
 import type { ConfigInput as Config } from './core/config/schema.ts';
-import { deferred } from './handlers/deferred.ts';
 import { gatewayHandler } from './handlers/gateway.ts';
-import type { RecoveryHandler } from './handlers/lambda-backstage.ts';
-import { lambdaHost } from './handlers/lambda-host.ts';
-import type { Handler } from './handlers/streaming.ts';
+import type { Handler } from './handlers/runtime/streaming.ts';
+import { deferred } from './handlers/wiring/deferred.ts';
+import { lambdaHost } from './handlers/wiring/lambda-host.ts';
+import type { RecoveryHandler } from './handlers/wiring/lambda-shared-state.ts';
 
 export type { Config, Handler, RecoveryHandler };
 
 // Each of these throws at once if the config is wrong, naming the key. The last two load their code on first use,
 // so that a gateway does not pay for them.
 
-/** The gateway, as a streaming Lambda handler. */
+/**
+ * The gateway, as a streaming Lambda handler. Units need a DynamoDB table, which `SHEAF_TABLE` names.
+ *
+ * @example
+ * export const handler = createHandler({
+ *   services: [{ name: 'farm', url: 'https://farm.example', routes: [{ prefix: '/farm' }] }],
+ * });
+ */
 export function createHandler(config: Config): Handler {
   return gatewayHandler(lambdaHost(parseConfig(config)));
 }
 
-/** The management API, as a streaming Lambda handler. */
+/**
+ * The management API, as a streaming Lambda handler for `/SEMP/{proxy+}`. Give it the gateway's config and table.
+ *
+ * @example
+ * export const management = createManagementHandler(config);
+ */
 export function createManagementHandler(config: Config): Handler {
   const parsed = parseConfig(config);
   return awslambda.streamifyResponse(
-    deferred(async () => (await import('./handlers/lambda-backstage.ts')).lambdaManagement(parsed)),
+    deferred(async () => (await import('./handlers/wiring/lambda-shared-state.ts')).lambdaManagement(parsed)),
   ) as Handler;
 }
 
-/** Rolls back the units whose owner has died. Run it every minute. */
+/**
+ * Rolls back the units whose owner has died. Run it every minute, with the gateway's config and table.
+ *
+ * @example
+ * export const recovery = createRecoveryHandler(config);
+ */
 export function createRecoveryHandler(config: Config): RecoveryHandler {
   const parsed = parseConfig(config);
-  return deferred(async () => (await import('./handlers/lambda-backstage.ts')).lambdaRecovery(parsed));
+  return deferred(async () => (await import('./handlers/wiring/lambda-shared-state.ts')).lambdaRecovery(parsed));
 }

@@ -11,7 +11,7 @@ export default {
   testTimeout: 60_000,
   reporters: ['default', '<rootDir>/tests/support/count-reporter.js'],
   projects: [
-    project('main', ['**/tests/{core,adapters,handlers,client,cli,examples}/**/*.test.ts']),
+    project('main', ['**/tests/{core,adapters,handlers,client,cli,e2e}/**/*.test.ts']),
     project('runtime', ['**/tests/runtime/*.test.ts']),
     project('clients', ['**/tests/python/*.test.ts']),
   ],

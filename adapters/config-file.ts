@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { LineCounter, parseDocument } from 'yaml';
 import { parseConfig } from '../core/config/parse.ts';
 import type { Config } from '../core/config/schema.ts';
-import { codeOf, Fault, messageOf } from '../core/fault.ts';
-import { decodeText } from '../core/text.ts';
+import { decodeText } from '../core/http/charset.ts';
+import { codeOf, Fault, messageOf } from '../core/http/errors.ts';
 
 /** The file to read when none is named. */
 export const defaultConfigPath = (): string => process.env.SHEAF_CONFIG || 'sheaf.yml';

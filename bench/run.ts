@@ -1,5 +1,5 @@
 import { cpus } from 'node:os';
-import { suggest } from '../core/validation.ts';
+import { suggest } from '../core/json/validation.ts';
 import type { Finding } from './measure.ts';
 import { Rig } from './rig.ts';
 import { peers, routes, sizes } from './scenarios/cpu.ts';

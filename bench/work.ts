@@ -1,6 +1,6 @@
 import { Agent, type IncomingMessage, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';
-import { SUBMIT_PATH } from '../core/submit/names.ts';
+import { SUBMIT_PATH } from '../core/dialects/submit/names.ts';
 
 /** One request, and how to tell that all of it was done. */
 export interface Work {

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { fileStores } from '../adapters/store/files.ts';
 import { isMethod } from '../core/batch/envelope.ts';
-import { dialectOf } from '../core/dialects.ts';
-import { createRouter, isReserved, type Router } from '../core/routes.ts';
-import { parseUri, pathOf, withoutTrailingSlash } from '../core/uri.ts';
-import { backstageOf } from '../handlers/backstage.ts';
+import { dialectOf } from '../core/dialects/table.ts';
+import { isReserved, parseUri, pathOf, withoutTrailingSlash } from '../core/http/uri.ts';
+import { createRouter, type Router } from '../core/routing/router.ts';
+import { sharedStateOf } from '../handlers/wiring/shared-state.ts';
 import { type Command, UsageError } from './command.ts';
 import { configOf, DEFAULT_DATA_DIR, LOCAL_FLAGS, type LocalFlag } from './local.ts';
 
@@ -26,7 +26,7 @@ export const check: Command<LocalFlag> = {
       (!args[0]?.startsWith('/') || existsSync(args[0]));
     const words = args.slice(Number(namesFile));
     const file = configOf(namesFile ? { config: args[0] } : flags);
-    const { config } = await backstageOf(
+    const { config } = await sharedStateOf(
       file,
       fileStores(flags['data-dir'] ?? DEFAULT_DATA_DIR),
       () => {},

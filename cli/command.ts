@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { suggest } from '../core/validation.ts';
+import { suggest } from '../core/json/validation.ts';
 
 /** A mistake in what the user typed or supplied. It ends the command with exit code 2. */
 export class UsageError extends Error {}

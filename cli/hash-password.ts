@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { hashPassword } from '../core/semp/password.ts';
-import { decodeText } from '../core/text.ts';
+import { decodeText } from '../core/http/charset.ts';
+import { hashPassword } from '../core/management/semp/password.ts';
 import { type Command, UsageError } from './command.ts';
 
 export const hashPasswordCommand: Command<never> = {

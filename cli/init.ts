@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { messageOf } from '../core/fault.ts';
-import { decodeText } from '../core/text.ts';
+import { decodeText } from '../core/http/charset.ts';
+import { messageOf } from '../core/http/errors.ts';
 import own from '../package.json' with { type: 'json' };
 import { type Command, UsageError } from './command.ts';
 

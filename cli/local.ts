@@ -1,7 +1,7 @@
 import { defaultConfigPath, readConfig } from '../adapters/config-file.ts';
 import { parseConfig } from '../core/config/parse.ts';
 import type { Config } from '../core/config/schema.ts';
-import { messageOf } from '../core/fault.ts';
+import { messageOf } from '../core/http/errors.ts';
 import { type Flags, UsageError } from './command.ts';
 
 export const DEFAULT_DATA_DIR = '.sheaf';

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { Fault, messageOf } from '../core/fault.ts';
-import { suggest } from '../core/validation.ts';
+import { Fault, messageOf } from '../core/http/errors.ts';
+import { suggest } from '../core/json/validation.ts';
 import manifest from '../package.json' with { type: 'json' };
 import { check } from './check.ts';
 import { type Command, columns, runCommand, UsageError } from './command.ts';

@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { secretKeyFrom } from '../adapters/secret-key.ts';
+import { secretKeyFrom } from '../adapters/secrets/secret-key.ts';
 import { fileStores } from '../adapters/store/files.ts';
 import { tableStores } from '../adapters/store/table.ts';
-import type { Log } from '../core/log.ts';
-import { sweep } from '../core/unit/recovery.ts';
-import { backstageOf } from '../handlers/backstage.ts';
+import type { Log } from '../core/ports/log.ts';
+import { sweep } from '../core/unit/journal/recovery.ts';
 import { recoveryPorts } from '../handlers/recovery.ts';
+import { sharedStateOf } from '../handlers/wiring/shared-state.ts';
 import { type Command, UsageError } from './command.ts';
 import { configOf, DEFAULT_DATA_DIR, LOCAL_FLAGS, type LocalFlag } from './local.ts';
 
@@ -30,7 +30,7 @@ export const recover: Command<LocalFlag | 'table'> = {
     if (flags['data-dir'] && !existsSync(dataDir)) throw new UsageError(`${dataDir}: no such folder`);
     const stores = table ? tableStores(table) : fileStores(dataDir);
     const ports = await recoveryPorts(
-      backstageOf(config, stores, log),
+      sharedStateOf(config, stores, log),
       secretKeyFrom(table ? undefined : stores('keys')),
     );
 

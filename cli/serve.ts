@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
-import { codeOf } from '../core/fault.ts';
+import { codeOf } from '../core/http/errors.ts';
 import { type Command, integerFlag } from './command.ts';
 import { configOf, DEFAULT_DATA_DIR, LOCAL_FLAGS, type LocalFlag } from './local.ts';
-import { provideRuntime, StandIn } from './stand-in.ts';
+import { LocalServer, provideRuntime } from './local-server.ts';
 
 export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout'> = {
   summary: 'Run the gateway on this machine',
@@ -23,22 +23,22 @@ export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout'> = {
     const config = configOf(flags);
 
     provideRuntime();
-    const { handlerFor, runChores } = (await import('./served-host.ts')).served(config, dataDir);
-    const standIn = new StandIn(handlerFor, timeoutMs);
+    const { handlerFor, runBackgroundTasks } = (await import('./served-host.ts')).served(config, dataDir);
+    const local = new LocalServer(handlerFor, timeoutMs);
     const stop = stopRequested();
-    await once(standIn.server.listen(port, host), 'listening').catch((error: unknown) => {
+    await once(local.server.listen(port, host), 'listening').catch((error: unknown) => {
       throw codeOf(error) === 'EADDRINUSE' ? new Error(`port ${port} is in use; choose another with --port`) : error;
     });
     // A server that listens on a port has an address of this kind.
-    const address = standIn.server.address() as AddressInfo;
+    const address = local.server.address() as AddressInfo;
     console.log(`listening on http://${host.includes(':') ? `[${host}]` : host}:${address.port}`);
 
     const closed = new AbortController();
-    const chores = runChores(closed.signal);
+    const backgroundTasks = runBackgroundTasks(closed.signal);
     await stop;
-    await standIn.close();
+    await local.close();
     closed.abort();
-    await chores;
+    await backgroundTasks;
     return 0;
   },
 };

@@ -3,8 +3,8 @@ import { join, resolve } from 'node:path';
 import { defaultConfigPath, readConfig } from '../adapters/config-file.ts';
 import { parseConfig } from '../core/config/parse.ts';
 import type { Config } from '../core/config/schema.ts';
-import { messageOf } from '../core/fault.ts';
-import { withAdmin } from '../core/semp/password.ts';
+import { messageOf } from '../core/http/errors.ts';
+import { withAdmin } from '../core/management/semp/password.ts';
 import { deploymentOf, PARAMETERS } from './deployment.ts';
 
 interface Serverless {

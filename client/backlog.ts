@@ -1,5 +1,5 @@
-import { messageOf } from '../core/fault.ts';
-import { checkJson } from '../core/json/source.ts';
+import { messageOf } from '../core/http/errors.ts';
+import { checkJson } from '../core/json/raw.ts';
 import type { Call, Calls } from './call.ts';
 import { checkCall } from './checks.ts';
 
@@ -26,10 +26,10 @@ export class Backlog<C extends Call> {
     })();
   }
 
-  /** The next calls whose JSON fits into `room` bytes, and at least one if any is left. If it throws, it has taken none. */
-  async take(room: number, most: number): Promise<{ readonly batch: Pending<C>[]; readonly json: string }> {
+  /** The next calls whose JSON fits into `budget` bytes, and at least one if any is left. If it throws, it has taken none. */
+  async take(budget: number, most: number): Promise<{ readonly batch: Pending<C>[]; readonly json: string }> {
     const texts: string[] = [];
-    for (let left = room; texts.length === 0 || texts.length < most; ) {
+    for (let left = budget; texts.length === 0 || texts.length < most; ) {
       const next = this.#waiting[texts.length] ?? (await this.#readOne());
       if (!next) break;
       const text = textOf(next);
@@ -44,7 +44,7 @@ export class Backlog<C extends Call> {
     this.#waiting = [...calls, ...this.#waiting].sort((a, b) => a.index - b.index);
   }
 
-  async *rest(): AsyncGenerator<C> {
+  async *remaining(): AsyncGenerator<C> {
     for (const { call } of this.#waiting) yield call;
     yield* this.#input;
   }

@@ -29,7 +29,12 @@ export interface Result<C extends Call = Call, Body = unknown> {
   readonly bodyText: string;
 }
 
-/** Ends a submit early. Each call has had its result by then, or is in `unknown`, or is in `unsent`. */
+/**
+ * Ends a submit early. Each call has had its result by then, or is in `unknown`, or is in `unsent`.
+ *
+ * @example
+ * if (error instanceof SheafError) for await (const result of client.submit(error.unsent)) console.log(result);
+ */
 export class SheafError<C extends Call = Call> extends Error {
   override readonly name = 'SheafError';
 

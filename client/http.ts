@@ -1,5 +1,5 @@
-import { codeOf, messageOf } from '../core/fault.ts';
-import { SUBMIT_PATH } from '../core/submit/names.ts';
+import { SUBMIT_PATH } from '../core/dialects/submit/names.ts';
+import { codeOf, messageOf } from '../core/http/errors.ts';
 import { BEFORE_CONNECTING, failureOf, type Transport, unsendable } from './transport.ts';
 
 export interface Credentials {

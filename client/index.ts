@@ -20,6 +20,13 @@ export interface Client {
   ): AsyncIterableIterator<Result<C, Body>>;
 }
 
+/**
+ * A client of a gateway, by its URL or by its Lambda function.
+ *
+ * @example
+ * const client = createClient({ url: 'http://127.0.0.1:8080' });
+ * for await (const { status, body } of client.submit([{ method: 'GET', uri: '/orders/7' }])) console.log(status, body);
+ */
 export function createClient(options: ClientOptions): Client {
   if ('url' in options === 'function' in options) throw new TypeError('give either "url" or "function"');
   checkOptions(

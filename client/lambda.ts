@@ -1,5 +1,5 @@
 import type { LambdaClient } from '@aws-sdk/client-lambda';
-import { codeOf, messageOf } from '../core/fault.ts';
+import { codeOf, messageOf } from '../core/http/errors.ts';
 import type { Credentials } from './http.ts';
 import { BatchFailed, BEFORE_CONNECTING, type Transport, unsendable } from './transport.ts';
 

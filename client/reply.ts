@@ -1,4 +1,4 @@
-import { OUTCOME_HEADER } from '../core/submit/names.ts';
+import { OUTCOME_HEADER } from '../core/dialects/submit/names.ts';
 import type { Call, Result } from './call.ts';
 
 export type Reply<Body = unknown> = Omit<Result<Call, Body>, 'call' | 'index'>;

@@ -1,6 +1,6 @@
-import { backoff } from '../core/clock.ts';
-import { messageOf } from '../core/fault.ts';
-import { OUTCOME_HEADER } from '../core/submit/names.ts';
+import { OUTCOME_HEADER } from '../core/dialects/submit/names.ts';
+import { messageOf } from '../core/http/errors.ts';
+import { backoff } from '../core/ports/clock.ts';
 import { Backlog, bytesIn, type Pending } from './backlog.ts';
 import { type Call, type Calls, type Result, SheafError } from './call.ts';
 import { itemsIn } from './items.ts';
@@ -19,7 +19,7 @@ export interface SubmitOptions extends Pick<Call, 'req-headers' | 'resp-headers'
   readonly signal?: AbortSignal;
 }
 
-const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [250, 10_000];
+const [FIRST_PAUSE_MS, MAX_PAUSE_MS] = [250, 10_000];
 
 /** One `submit`: its calls go out in batches, one batch at a time, and each call gets one result. */
 export class Submission<C extends Call, Body> {
@@ -29,7 +29,7 @@ export class Submission<C extends Call, Body> {
   /** A submit body, up to its first call. */
   readonly #opening: string;
   readonly #over = new AbortController();
-  #room: number;
+  #budget: number;
   /** The calls that may have been sent and have no result, by their ids. */
   readonly #underWay = new Map<string, Pending<C>>();
 
@@ -40,7 +40,7 @@ export class Submission<C extends Call, Body> {
     this.#options = options;
     const empty = { threads, 'req-headers': edits, 'resp-headers': [...wanted, OUTCOME_HEADER], requests: [] };
     this.#opening = JSON.stringify(empty).slice(0, -']}'.length);
-    this.#room = maxBytes - bytesIn(this.#opening) - 1;
+    this.#budget = maxBytes - bytesIn(this.#opening) - 1;
   }
 
   async *results(): AsyncGenerator<Result<C, Body>, void, undefined> {
@@ -50,7 +50,7 @@ export class Submission<C extends Call, Body> {
     let failure: SheafError<C> | undefined;
     try {
       for (;;) {
-        const { batch, json } = await this.#backlog.take(this.#room, this.#options.maxCalls ?? Infinity);
+        const { batch, json } = await this.#backlog.take(this.#budget, this.#options.maxCalls ?? Infinity);
         if (batch.length === 0) return;
         await this.#pauseFor(batch);
         if (signal?.aborted) this.#backlog.putBack(batch);
@@ -100,7 +100,7 @@ export class Submission<C extends Call, Body> {
       }
       this.#backlog.putBack(batch);
       // The gateway's limit is lower than `maxBytes`.
-      if (error.status === 413) this.#room = bytesIn(json) / 2;
+      if (error.status === 413) this.#budget = bytesIn(json) / 2;
       else
         throw new BatchFailed(
           error.message.replace(/requests\[(\d+)]/, (_, at) => `calls[${batch[at]?.index}]`),
@@ -124,7 +124,7 @@ export class Submission<C extends Call, Body> {
         signal.removeEventListener('abort', end);
         resolve();
       };
-      const timer = setTimeout(end, backoff(Math, refusals - 1, FIRST_PAUSE_MS, LONGEST_PAUSE_MS));
+      const timer = setTimeout(end, backoff(Math, refusals - 1, FIRST_PAUSE_MS, MAX_PAUSE_MS));
       signal.addEventListener('abort', end);
     });
   }
@@ -134,6 +134,6 @@ export class Submission<C extends Call, Body> {
     const status = error instanceof BatchFailed ? error.status : undefined;
     const problem = messageOf(error);
     const message = unknown.length === 0 ? problem : `${unknown.length} of the calls have no known outcome: ${problem}`;
-    return new SheafError(message, status, unknown, this.#backlog.rest(), { cause: error });
+    return new SheafError(message, status, unknown, this.#backlog.remaining(), { cause: error });
   }
 }

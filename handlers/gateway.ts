@@ -1,37 +1,37 @@
 import type { MiddlewareObj } from '@middy/core';
 import jsonBodyParser from '@middy/http-json-body-parser';
 import { systemClock } from '../adapters/clock.ts';
-import { connect } from '../adapters/connect.ts';
-import { type Dialect, worded } from '../core/batch/dialect.ts';
+import { connect } from '../adapters/transport/connect.ts';
+import type { Dialect } from '../core/batch/dialect.ts';
 import { envelopeText } from '../core/batch/envelope.ts';
-import { jsonReply, type Reply, replyOf } from '../core/call.ts';
-import { inflate } from '../core/compression.ts';
 import type { Config } from '../core/config/schema.ts';
-import { withCorsHeaders } from '../core/cors.ts';
-import { dialectOf } from '../core/dialects.ts';
-import { Fault, faultOf } from '../core/fault.ts';
-import { createGateway, type Gateway, type Page, type Ports } from '../core/gateway.ts';
-import { type Log, logCause } from '../core/log.ts';
-import { type MetricsSink, samplesOf } from '../core/metrics.ts';
-import { standardError } from '../core/standard-error.ts';
-import type { Stores } from '../core/store.ts';
-import type { Tally } from '../core/tally.ts';
-import { type Invocation, logRequest } from './invocation.ts';
-import type { Response } from './response.ts';
-import { type Handler, streamingChain, streamingHandler } from './streaming.ts';
+import { dialectOf } from '../core/dialects/table.ts';
+import { createGateway, type Gateway, type Page, type Ports } from '../core/gateway/gateway.ts';
+import { jsonReply, type Reply, replyOf } from '../core/http/call.ts';
+import { inflate } from '../core/http/compression.ts';
+import { formatError, standardError } from '../core/http/error-response.ts';
+import { Fault, faultOf } from '../core/http/errors.ts';
+import type { RequestStats } from '../core/http/request-stats.ts';
+import { withCorsHeaders } from '../core/middleware/cors.ts';
+import { type Log, logCause } from '../core/ports/log.ts';
+import type { Stores } from '../core/ports/store.ts';
+import { type MetricsSink, samplesOf } from '../core/telemetry/metrics.ts';
+import { type Invocation, logRequest } from './runtime/invocation.ts';
+import type { StreamedResponse } from './runtime/response.ts';
+import { type Handler, streamingChain, streamingHandler } from './runtime/streaming.ts';
 
 /** What differs between Lambda and `sheaf serve`. */
 export interface Host {
   readonly config: Config;
   readonly log: Log;
-  readonly pseudonym: string;
+  readonly viaName: string;
   readonly stores: Stores;
   readonly metrics: MetricsSink;
   readonly metricsPage: () => Reply;
   /** The config with the management API's changes: the same object until there is another. */
   readonly managedConfig?: () => Promise<Config>;
   /** Takes a request's counts for the management API, once its reply has ended. */
-  readonly count?: (tally: Tally) => void | Promise<void>;
+  readonly count?: (stats: RequestStats) => void | Promise<void>;
 }
 
 /** The event that middy sees. Its JSON parser reads `headers` and replaces `body`. */
@@ -49,7 +49,8 @@ export function gatewayHandler(host: Host): Handler {
     ['/_sheaf/metrics', host.metricsPage],
     [
       '/_sheaf/openapi.json',
-      async ({ scope }) => jsonReply(200, JSON.stringify((await import('../core/openapi.ts')).openApi(scope.base))),
+      async ({ scope }) =>
+        jsonReply(200, JSON.stringify((await import('../core/gateway/openapi.ts')).openApi(scope.base))),
     ],
   ]);
   const ports: Ports = {
@@ -69,20 +70,23 @@ export function gatewayHandler(host: Host): Handler {
     return gateway;
   };
 
-  const respond = (invocation: Invocation, reply: Reply): Response =>
+  const respond = (invocation: Invocation, reply: Reply): StreamedResponse =>
     invocation.respond(config.cors ? withCorsHeaders(reply, invocation.call, config.cors) : reply);
 
   const chain = streamingChain<Event>()
     .before(({ event }) => normalise(event, config))
     // The parser's types expect an event straight from API Gateway.
-    .use(jsonBodyParser({ disableContentTypeError: true }) as unknown as MiddlewareObj<Event, Response>)
+    .use(jsonBodyParser({ disableContentTypeError: true }) as unknown as MiddlewareObj<Event, StreamedResponse>)
     .onError((request) => {
       const { invocation, dialect } = request.event;
       const fault = isParserRefusal(request.error)
         ? new Fault('unknownField', '"__proto__" and "constructor" are not known fields')
         : faultOf(request.error);
       logCause(log, invocation.call.scope.id, fault);
-      request.response = respond(invocation, worded(replyOf(fault), invocation.call, dialect?.error ?? standardError));
+      request.response = respond(
+        invocation,
+        formatError(replyOf(fault), invocation.call, dialect?.error ?? standardError),
+      );
     })
     .handler(async ({ invocation, dialect, body }: Event) => {
       const gateway = gatewayFor((await host.managedConfig?.()) ?? config);
@@ -94,9 +98,9 @@ export function gatewayHandler(host: Host): Handler {
     (invocation) => ({ invocation, dialect: dialectOf(invocation.call) }),
     (invocation) => {
       logRequest(log, invocation);
-      const { tally } = invocation.call.scope;
-      host.metrics(samplesOf(tally));
-      return host.count?.(tally);
+      const { stats } = invocation.call.scope;
+      host.metrics(samplesOf(stats));
+      return host.count?.(stats);
     },
   );
 }

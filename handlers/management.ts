@@ -1,27 +1,26 @@
 import { systemClock as clock } from '../adapters/clock.ts';
-import { worded } from '../core/batch/dialect.ts';
-import { replyOf } from '../core/call.ts';
 import type { User } from '../core/config/schema.ts';
-import { Fault, faultOf } from '../core/fault.ts';
-import { logCause } from '../core/log.ts';
-import type { SecretKey } from '../core/managed/sealing.ts';
-import { createManagementApi } from '../core/semp/api.ts';
-import { standardError } from '../core/standard-error.ts';
-import type { Backstage } from './backstage.ts';
-import { type Invocation, logRequest } from './invocation.ts';
+import { replyOf } from '../core/http/call.ts';
+import { formatError, standardError } from '../core/http/error-response.ts';
+import { Fault, faultOf } from '../core/http/errors.ts';
+import { createManagementApi } from '../core/management/semp/api.ts';
+import type { SecretKey } from '../core/management/state/sealing.ts';
+import { logCause } from '../core/ports/log.ts';
 import { recoveryPorts } from './recovery.ts';
-import { type Handler, streamingChain, streamingHandler } from './streaming.ts';
+import { type Invocation, logRequest } from './runtime/invocation.ts';
+import { type Handler, streamingChain, streamingHandler } from './runtime/streaming.ts';
+import type { SharedState } from './wiring/shared-state.ts';
 
 export function managementHandler(
   users: User[],
-  backstage: Backstage,
+  shared: SharedState,
   secretKey: SecretKey,
   isOpenToAll: boolean,
 ): Handler {
-  const { stores, log } = backstage;
-  const recovery = () => recoveryPorts(backstage, secretKey);
+  const { stores, log } = shared;
+  const recovery = () => recoveryPorts(shared, secretKey);
   const api = createManagementApi(users, {
-    ...backstage,
+    ...shared,
     journal: stores('units'),
     secretKey,
     recovery,
@@ -37,7 +36,7 @@ export function managementHandler(
     .onError((request) => {
       const fault = faultOf(request.error);
       logCause(log, request.event.call.scope.id, fault);
-      request.response = request.event.respond(worded(replyOf(fault), request.event.call, standardError));
+      request.response = request.event.respond(formatError(replyOf(fault), request.event.call, standardError));
     })
     .handler(async (invocation: Invocation) => invocation.respond(await api(invocation.call)));
 

@@ -1,18 +1,21 @@
 import { systemClock as clock } from '../adapters/clock.ts';
-import { connect } from '../adapters/connect.ts';
-import { resolveReferences } from '../adapters/secrets.ts';
+import { resolveReferences } from '../adapters/secrets/references.ts';
+import { connect } from '../adapters/transport/connect.ts';
 import type { Service } from '../core/config/schema.ts';
-import { type SecretKey, unsealFor } from '../core/managed/sealing.ts';
-import { isDeclared, sealedOf } from '../core/managed/state.ts';
-import type { MetricsSink } from '../core/metrics.ts';
-import { createRouter, type Router } from '../core/routes.ts';
-import { toServices } from '../core/services.ts';
-import { type RecoveryPorts, type Sweep, sweep } from '../core/unit/recovery.ts';
-import type { Backstage } from './backstage.ts';
+import { type SecretKey, unsealFor } from '../core/management/state/sealing.ts';
+import { isDeclared, sealedOf } from '../core/management/state/state.ts';
+import { createRouter, type Router } from '../core/routing/router.ts';
+import type { MetricsSink } from '../core/telemetry/metrics.ts';
+import { type RecoveryPorts, type Sweep, sweep } from '../core/unit/journal/recovery.ts';
+import { toServices } from '../core/upstream/dispatch.ts';
+import type { SharedState } from './wiring/shared-state.ts';
 
-export async function recoveryPorts({ managed, stores, log }: Backstage, secretKey: SecretKey): Promise<RecoveryPorts> {
-  const snapshot = await managed.recent();
-  const { services, limits } = snapshot.config;
+export async function recoveryPorts(
+  { managed, stores, log }: SharedState,
+  secretKey: SecretKey,
+): Promise<RecoveryPorts> {
+  const merged = await managed.recent();
+  const { services, limits } = merged.config;
   // Most sweeps find nothing to do, and so need no routes.
   let built: Router | undefined;
   const router: Router = (method, uri) => {
@@ -21,8 +24,8 @@ export async function recoveryPorts({ managed, stores, log }: Backstage, secretK
   };
   const credentialOf = async (service: Service): Promise<string | undefined> => {
     // Only the file may refer to the environment. Through the API, that would be a way to read any secret of the process.
-    if (isDeclared(snapshot, service.name)) return service.authValue && resolveReferences(service.authValue);
-    const sealed = sealedOf(snapshot, service.name);
+    if (isDeclared(merged, service.name)) return service.authValue && resolveReferences(service.authValue);
+    const sealed = sealedOf(merged, service.name);
     return sealed && unsealFor(service, sealed, secretKey);
   };
   const send = toServices(router, limits, { connect, clock, states: new Map() });

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, rmSync, writeFileSync } from 'node:fs';
-import { toJsonSchema } from '@valibot/to-json-schema';
 import { type BuildOptions, build } from 'esbuild';
 import { configSchema } from '../core/config/schema.ts';
+import { jsonSchemaOf } from '../core/json/json-schema.ts';
 import { buildFunctions } from './functions.ts';
 
 const forNode = {
@@ -42,7 +42,7 @@ await Promise.all([
 chmodSync('dist/sheaf.js', 0o755);
 writeFileSync(
   'dist/sheaf.schema.json',
-  `${JSON.stringify(toJsonSchema(configSchema, { typeMode: 'input', errorMode: 'ignore' }), null, 2)}\n`,
+  `${JSON.stringify({ $schema: 'http://json-schema.org/draft-07/schema#', ...jsonSchemaOf(configSchema, 'input') }, null, 2)}\n`,
 );
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--project', 'scripts/tsconfig.types.json'], {
   stdio: 'inherit',

@@ -3,7 +3,7 @@ import { basename, resolve } from 'node:path';
 import { type BuildOptions, build, type Plugin, transform } from 'esbuild';
 
 /** What every cold start of the gateway needs. */
-const EAGER = ['handlers/gateway.ts', 'handlers/lambda-host.ts']
+const EAGER = ['handlers/gateway.ts', 'handlers/wiring/lambda-host.ts']
   .map((path) => `import ${JSON.stringify(resolve(path))};`)
   .join('');
 

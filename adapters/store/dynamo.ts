@@ -9,7 +9,7 @@ import {
   PutItemCommand,
   QueryCommand,
 } from '@aws-sdk/client-dynamodb';
-import type { Stored, Stores } from '../../core/store.ts';
+import type { Stored, Stores } from '../../core/ports/store.ts';
 
 type Item = Record<string, AttributeValue>;
 

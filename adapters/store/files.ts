@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, readFile, rename, rm, rmdir, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { codeOf } from '../../core/fault.ts';
-import type { Store, Stored, Stores } from '../../core/store.ts';
+import { codeOf } from '../../core/http/errors.ts';
+import type { Store, Stored, Stores } from '../../core/ports/store.ts';
 
 /*
  * A key is a folder. Each value is a file, `REVISION.json`, and one empty file, `REVISION.current`, names the value

@@ -1,4 +1,4 @@
-import type { Stores } from '../../core/store.ts';
+import type { Stores } from '../../core/ports/store.ts';
 
 /** The stores in a DynamoDB table. The SDK is loaded when one of them is first used. */
 export function tableStores(table: string | undefined): Stores {

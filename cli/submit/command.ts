@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { type Client, createClient, SheafError } from '../../client/index.ts';
 import { ownReply, type Reply } from '../../client/reply.ts';
-import { codeOf, messageOf } from '../../core/fault.ts';
-import { FIELD_VALUE, groupHeaders, type Header, headerBytes, TOKEN } from '../../core/headers.ts';
-import { oneLine } from '../../core/json/source.ts';
+import { codeOf, messageOf } from '../../core/http/errors.ts';
+import { FIELD_VALUE, groupHeaders, type Header, headerBytes, TOKEN } from '../../core/http/headers.ts';
+import { oneLine } from '../../core/json/raw.ts';
 import { type Command, type Flags, integerFlag, UsageError } from '../command.ts';
 import { openFailed } from './failed-file.ts';
 import { readCalls } from './input.ts';

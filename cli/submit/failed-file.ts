@@ -1,5 +1,5 @@
 import { closeSync, openSync, realpathSync, renameSync, statSync, writeFileSync } from 'node:fs';
-import { messageOf } from '../../core/fault.ts';
+import { messageOf } from '../../core/http/errors.ts';
 import { UsageError } from '../command.ts';
 
 export interface FailedFile {

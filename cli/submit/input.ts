@@ -1,13 +1,13 @@
-import { Fault } from '../../core/fault.ts';
+import { submitCallSchema, submitSchema } from '../../core/dialects/submit/decode.ts';
+import { Fault } from '../../core/http/errors.ts';
+import { parseUri } from '../../core/http/uri.ts';
+import { checkJson, fieldsOf, oneLine, type RawJson, rawObjectOf } from '../../core/json/raw.ts';
 import { JsonFault, Scanner } from '../../core/json/scan.ts';
-import { checkJson, fieldsOf, objectOf, oneLine, type Source } from '../../core/json/source.ts';
-import { submitCallSchema, submitSchema } from '../../core/submit/decode.ts';
-import { parseUri } from '../../core/uri.ts';
-import { validate } from '../../core/validation.ts';
+import { validate } from '../../core/json/validation.ts';
 import { UsageError } from '../command.ts';
 
 /** Takes a call that has been checked: on one line, and with the headers of its submit body among its own. */
-type Keep = (call: Source, line: number) => Promise<void>;
+type Keep = (call: RawJson, line: number) => Promise<void>;
 
 /** Reads JSON Lines, an array of calls or a submit body, and resolves to the `threads` that the last names. */
 export async function readCalls(lines: AsyncIterable<string>, keep: Keep): Promise<number | undefined> {
@@ -48,7 +48,7 @@ interface Shared {
 
 async function readDocument(text: string, keep: Keep): Promise<number | undefined> {
   const scanner = new Scanner(text);
-  const found: { readonly source: Source; readonly line: number }[] = [];
+  const found: { readonly source: RawJson; readonly line: number }[] = [];
   let [line, counted] = [1, 0];
   const note = (): void => {
     scanner.peek();
@@ -70,7 +70,7 @@ async function readDocument(text: string, keep: Keep): Promise<number | undefine
       note();
     }
     scanner.end();
-    return fields?.has('requests') ? validate(submitSchema, JSON.parse(objectOf(fields)), 'the body') : undefined;
+    return fields?.has('requests') ? validate(submitSchema, JSON.parse(rawObjectOf(fields)), 'the body') : undefined;
   });
   for (const [index, call] of found.entries()) {
     const isAlone = found[index - 1]?.line !== call.line && found[index + 1]?.line !== call.line;
@@ -83,10 +83,10 @@ async function readDocument(text: string, keep: Keep): Promise<number | undefine
 }
 
 /** Makes the checks that the gateway would make, so that no batch is refused after others have run. */
-function checked(source: Source, shared: Shared): Source {
+function checked(source: RawJson, shared: Shared): RawJson {
   const fields = fieldsOf(source);
   if (!fields) throw new Fault('invalidField', 'must be a call such as {"method": "GET", "uri": "/orders/7"}');
-  const parse = () => validate(submitCallSchema, { ...JSON.parse(objectOf(fields)), body: undefined }, 'the call');
+  const parse = () => validate(submitCallSchema, { ...JSON.parse(rawObjectOf(fields)), body: undefined }, 'the call');
   const call = parse();
   parseUri(call.uri, 'uri');
   if (shared['req-headers'] || shared['resp-headers']) {
@@ -96,7 +96,7 @@ function checked(source: Source, shared: Shared): Source {
   }
   // As deep as it will lie in a batch.
   checkJson(`[[${source}]]`);
-  return oneLine(objectOf(fields));
+  return oneLine(rawObjectOf(fields));
 }
 
 function onLine<T>(line: number, read: () => T, which = ''): T {

@@ -1,4 +1,4 @@
-import { charsetOf, decoderFor } from '../../core/text.ts';
+import { charsetOf, decoderFor } from '../../core/http/charset.ts';
 import { UsageError } from '../command.ts';
 
 const LINE_END = /\r\n?|\n/;

@@ -2,14 +2,14 @@ import { type FileHandle, mkdtemp, open, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Call } from '../../client/index.ts';
-import { fieldsOf, type Source } from '../../core/json/source.ts';
+import { fieldsOf, type RawJson } from '../../core/json/raw.ts';
 import { linesOf } from './lines.ts';
 
 export interface Spooled extends Call {
   /** Where it stands in the input. */
   readonly line: number;
   /** As it can be submitted again. */
-  readonly source: Source;
+  readonly source: RawJson;
 }
 
 const WRITE_CHARACTERS = 64 * 1024;
@@ -32,7 +32,7 @@ export class Spool {
     this.#file = file;
   }
 
-  async add(source: Source, line: number): Promise<void> {
+  async add(source: RawJson, line: number): Promise<void> {
     this.count++;
     this.#unwritten += `${line} ${source}\n`;
     if (this.#unwritten.length >= WRITE_CHARACTERS) await this.#write();

@@ -1,9 +1,9 @@
-import { type Call, jsonReply, type Reply } from '../call.ts';
 import type { Config } from '../config/schema.ts';
-import type { Fault } from '../fault.ts';
-import { withoutHeaders } from '../headers.ts';
-import type { Piece } from '../pieces.ts';
-import type { Order } from '../scheduler.ts';
+import type { Call, Reply } from '../http/call.ts';
+import type { Chunk } from '../http/chunks.ts';
+import type { ErrorFormat } from '../http/error-response.ts';
+import type { Fault } from '../http/errors.ts';
+import type { Order } from '../scheduling/scheduler.ts';
 import type { Step, UnitResult } from '../unit/step.ts';
 
 /** One call of a batch, from `decode` to `encode`. A dialect extends it with whatever it needs to word the result. */
@@ -39,18 +39,16 @@ export interface Encoding<E extends Entry> {
   readonly open: string;
   readonly separator: string;
   readonly close: string;
-  result(result: Result<E>): Piece[];
+  result(result: Result<E>): Chunk[];
 }
 
 export interface EncodingContext<E extends Entry> {
   readonly batch: Batch<E>;
   /** How that unit ended, if one decides. */
-  readonly lead: UnitResult | undefined;
+  readonly decidingUnit: UnitResult | undefined;
   /** Makes a string that no service can have put into a reply. */
   uuid(): string;
 }
-
-export type ErrorFormat = (fault: Fault, call: Call) => object;
 
 export interface Dialect<E extends Entry = Entry> {
   /** For logs and metrics. */
@@ -64,11 +62,4 @@ export interface Dialect<E extends Entry = Entry> {
   decode(request: Call, config: Config, envelope: unknown): Batch<E> | Promise<Batch<E>>;
   encode(context: EncodingContext<E>): Encoding<E>;
   readonly error: ErrorFormat;
-}
-
-/** Gives a reply that Sheaf made itself its body. Any other stays as it is. */
-export function worded(reply: Reply, call: Call, format: ErrorFormat): Reply {
-  const { status, headers, fault } = reply;
-  if (!fault) return reply;
-  return { ...jsonReply(status, JSON.stringify(format(fault, call)), withoutHeaders(headers, /^content-/i)), fault };
 }

@@ -1,10 +1,10 @@
 import * as v from 'valibot';
-import type { Call } from '../call.ts';
-import { Fault } from '../fault.ts';
-import { FIELD_VALUE, TOKEN } from '../headers.ts';
+import type { Call } from '../http/call.ts';
+import { decodeText } from '../http/charset.ts';
+import { Fault } from '../http/errors.ts';
+import { FIELD_VALUE, TOKEN } from '../http/headers.ts';
+import { isJsonType, mediaParameterOf, mediaTypeOf } from '../http/media-type.ts';
 import { Scanner } from '../json/scan.ts';
-import { isJsonType, mediaParameterOf, mediaTypeOf } from '../media-type.ts';
-import { decodeText } from '../text.ts';
 
 /**
  * The JSON of a batch, checked and made safe for an ordinary parser: each `requests[i].body` has become a string that

@@ -1,15 +1,15 @@
-import { join, type Piece } from '../pieces.ts';
+import { type Chunk, join } from '../http/chunks.ts';
 import type { Encoding, Entry } from './dialect.ts';
 
 /** One result, ready to be written. */
 export interface Encoded {
   readonly entry: Entry;
   readonly status: number;
-  readonly pieces: readonly Piece[];
+  readonly chunks: readonly Chunk[];
   readonly bytes: number;
 }
 
-/** Copying a piece this large into a shared write would cost more than a write of its own. */
+/** Copying a chunk this large into a shared write would cost more than a write of its own. */
 const OWN_WRITE_BYTES = 64 * 1024;
 
 /** The body of a batch's reply, with as few writes as will do for each group of results. `leaving` has the last word on each. */
@@ -21,17 +21,17 @@ export async function* output(
   let before = encoding.open;
   let empty = true;
   for await (const results of groups) {
-    let pending: Piece[] = [];
+    let pending: Chunk[] = [];
     for (const result of results.flat()) {
       pending.push(before);
       before = encoding.separator;
       empty = false;
-      for (const piece of leaving(result).pieces) {
-        if (typeof piece === 'string' || piece.length < OWN_WRITE_BYTES) {
-          pending.push(piece);
+      for (const chunk of leaving(result).chunks) {
+        if (typeof chunk === 'string' || chunk.length < OWN_WRITE_BYTES) {
+          pending.push(chunk);
         } else {
           yield join(pending);
-          yield piece;
+          yield chunk;
           pending = [];
         }
       }

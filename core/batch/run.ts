@@ -1,17 +1,18 @@
-import { addressOf } from '../address.ts';
-import { type Call, NO_BODY, type Reply, replyOf, type Send, succeeded } from '../call.ts';
-import type { Clock } from '../clock.ts';
-import { Fault, faultOf } from '../fault.ts';
-import { type Log, logCause } from '../log.ts';
-import { sizeOf } from '../pieces.ts';
-import type { Router } from '../routes.ts';
-import { Scheduler } from '../scheduler.ts';
+import { type Call, NO_BODY, type Reply, replyOf, type Send, succeeded } from '../http/call.ts';
+import { sizeOf } from '../http/chunks.ts';
+import { formatError } from '../http/error-response.ts';
+import { Fault, faultOf } from '../http/errors.ts';
+import type { Clock } from '../ports/clock.ts';
+import { type Log, logCause } from '../ports/log.ts';
+import { addressOf } from '../routing/address.ts';
+import type { Router } from '../routing/router.ts';
+import { Scheduler } from '../scheduling/scheduler.ts';
 import { replyFor } from '../unit/report.ts';
 import type { RunUnit, UnitResult } from '../unit/step.ts';
-import { type Batch, type Dialect, type Entry, worded } from './dialect.ts';
-import { type Job, jobsOf } from './jobs.ts';
+import type { Batch, Dialect, Entry } from './dialect.ts';
 import { type Encoded, output } from './output.ts';
-import { Room } from './room.ts';
+import { ResponseBudget } from './response-budget.ts';
+import { type Task, tasksOf } from './tasks.ts';
 
 export interface BatchPorts {
   readonly send: Send;
@@ -32,19 +33,23 @@ export async function runBatch(
   const { send, runUnit, router, clock, log } = ports;
   const { scope } = request;
   const { entries, cap, order } = batch;
-  const room = new Room(scope.room, entries.length, request.body.length, cap);
+  const budget = new ResponseBudget(scope.maxResponseBytes, entries.length, request.body.length, cap);
   const counts = { dialect: dialect.name, calls: entries.length, succeeded: 0, failed: 0 };
-  scope.tally.batch = counts;
-  scope.slots.limit = cap;
+  scope.stats.batch = counts;
+  scope.semaphore.limit = cap;
 
-  const jobs = jobsOf(entries);
-  const leader = batch.unitDecides ? jobs[0] : undefined;
-  const lead = leader && (await scope.slots.hold(() => runUnit(leader.entries, signal)));
-  const encoding = dialect.encode({ batch, lead, uuid: clock.uuid });
+  const tasks = tasksOf(entries);
+  const decidingTask = batch.unitDecides ? tasks[0] : undefined;
+  const decidingUnit = decidingTask && (await scope.semaphore.hold(() => runUnit(decidingTask.entries, signal)));
+  const encoding = dialect.encode({ batch, decidingUnit, uuid: clock.uuid });
 
   const encode = (entry: Entry, reply: Reply): Encoded => {
-    const pieces = encoding.result({ entry, reply: worded(reply, entry.call, dialect.error), finishedAt: clock.now() });
-    return { entry, status: reply.status, pieces, bytes: sizeOf(pieces) };
+    const chunks = encoding.result({
+      entry,
+      reply: formatError(reply, entry.call, dialect.error),
+      finishedAt: clock.now(),
+    });
+    return { entry, status: reply.status, chunks, bytes: sizeOf(chunks) };
   };
 
   const dropped = ({ entry, status }: Encoded, lack: 'room' | 'time'): Encoded =>
@@ -55,52 +60,52 @@ export async function runBatch(
 
   const finish = (entry: Entry, reply: Reply): Encoded => {
     const encoded = encode(entry, reply);
-    const result = room.take(encoded.bytes) || reply.fault ? encoded : dropped(encoded, 'room');
+    const result = budget.take(encoded.bytes) || reply.fault ? encoded : dropped(encoded, 'room');
     counts[result.status < 400 ? 'succeeded' : 'failed']++;
     return result;
   };
 
   const leaving = (result: Encoded): Encoded => {
-    if (room.leave(result.bytes, request.deadline - clock.now())) return result;
+    if (budget.leave(result.bytes, request.deadline - clock.now())) return result;
     if (result.status < 400) Object.assign(counts, { succeeded: counts.succeeded - 1, failed: counts.failed + 1 });
     return dropped(result, 'time');
   };
 
-  const finishUnit = (job: Job, result: UnitResult): Encoded[] => {
-    job.failed = result.failure !== undefined;
-    return job.entries.map((entry) => {
+  const finishUnit = (task: Task, result: UnitResult): Encoded[] => {
+    task.failed = result.failure !== undefined;
+    return task.entries.map((entry) => {
       // A reply that leads with the unit's verdict may show what was undone. In any other, that would pass for success.
-      const shown = job === leader && entry !== result.failure?.step ? result.replies.get(entry) : undefined;
+      const shown = task === decidingTask && entry !== result.failure?.step ? result.replies.get(entry) : undefined;
       return finish(entry, shown ?? replyFor(entry, result, dialect.error));
     });
   };
 
-  const run = async (job: Job): Promise<Encoded[]> => {
-    const [entry] = job.entries;
+  const run = async (task: Task): Promise<Encoded[]> => {
+    const [entry] = task.entries;
     try {
-      if (job === leader && lead) return finishUnit(job, lead);
+      if (task === decidingTask && decidingUnit) return finishUnit(task, decidingUnit);
       if (entry.refusal) throw entry.refusal;
-      if (job.after?.some(({ failed }) => failed))
+      if (task.after?.some(({ failed }) => failed))
         throw new Fault('failedDependency', 'not sent: a call that it depends on has failed');
-      if (room.isFull) throw new Fault('notStarted', "never sent: the batch's reply is full");
-      if (entry.unit !== undefined) return finishUnit(job, await runUnit(job.entries, signal));
+      if (budget.isFull) throw new Fault('notStarted', "never sent: the batch's reply is full");
+      if (entry.unit !== undefined) return finishUnit(task, await runUnit(task.entries, signal));
 
       const call = entry.bind?.() ?? entry.call;
       const reply = await send(call, signal);
-      job.failed = !succeeded(reply);
-      if (entry.learn && !job.failed) entry.learn({ reply, address: addressOf(call, reply, router) });
+      task.failed = !succeeded(reply);
+      if (entry.learn && !task.failed) entry.learn({ reply, address: addressOf(call, reply, router) });
       return [finish(entry, reply)];
     } catch (error) {
       const fault = faultOf(error);
       logCause(log, scope.id, fault);
-      job.failed = true;
-      return job.entries.map((member) => finish(member, replyOf(fault)));
+      task.failed = true;
+      return task.entries.map((member) => finish(member, replyOf(fault)));
     }
   };
 
   const results = new Scheduler(
-    { order, slots: scope.slots, signal, clock, run, weigh, after: ({ after }) => after },
-    jobs,
+    { order, semaphore: scope.semaphore, signal, clock, run, weigh, after: ({ after }) => after },
+    tasks,
   );
   scope.unfinished.push(results.idle);
   return {
@@ -110,7 +115,7 @@ export async function runBatch(
       ['Cache-Control', 'no-cache'],
     ],
     body: NO_BODY,
-    rest: output(results, encoding, leaving),
+    stream: output(results, encoding, leaving),
   };
 }
 

@@ -1,7 +1,8 @@
-import { Fault } from '../fault.ts';
-import { isReserved, routeKey } from '../routes.ts';
-import { validate } from '../validation.ts';
+import { Fault } from '../http/errors.ts';
+import { isReserved } from '../http/uri.ts';
+import { validate } from '../json/validation.ts';
 import { propertiesOf } from './attribute.ts';
+import { routeKey } from './route-key.ts';
 import { type Config, configSchema, type Route, type Service, serviceAttributes } from './schema.ts';
 
 /** Checks a config and fills in its defaults. The fault names the wrong key by its path. */

@@ -1,12 +1,12 @@
 import * as v from 'valibot';
-import { TOKEN } from '../headers.ts';
-import { leadsOutside } from '../uri.ts';
-import { exactly, integer } from '../validation.ts';
+import { TOKEN } from '../http/headers.ts';
+import { leadsOutside } from '../http/uri.ts';
+import { exactly, integer } from '../json/validation.ts';
 import { attribute } from './attribute.ts';
 
 const KB = 1024;
 const MB = KB * KB;
-const LONGEST_INVOCATION_MS = 900_000;
+const MAX_INVOCATION_MS = 900_000;
 
 const matching = (pattern: RegExp, rule: string) => v.pipe(v.string(), v.regex(pattern, rule));
 const flag = (byDefault: boolean) => v.optional(v.boolean(), byDefault);
@@ -56,13 +56,13 @@ export const serviceAttributes = {
   url: attribute(v.optional(url), 'Where an HTTP service is. A base path is allowed.', { requiresDisable: true, conflicts: ['function'] }),
   function: attribute(v.optional(functionName), 'The name or ARN of a Lambda function that takes API Gateway proxy events.', { requiresDisable: true, conflicts: ['url'] }),
   allowAnonymous: attribute(flag(false), 'Let a deployment without authorization reach this function.', { const: true }),
-  timeoutMs: attribute(v.optional(integer(1, LONGEST_INVOCATION_MS), 30_000), 'How long one call may take.'),
+  timeoutMs: attribute(v.optional(integer(1, MAX_INVOCATION_MS), 30_000), 'How long one call may take.'),
   maxConcurrency: attribute(v.optional(integer(1, 10_000)), 'The most calls that one gateway instance has in flight to the service.', { autoDisable: true }),
   retryAttempts: attribute(v.optional(integer(0, 10), 0), 'How many more times a failed call is sent.'),
   retryStatuses: attribute(v.optional(v.array(integer(400, 599)), []), 'The statuses after which a call is sent again.'),
   retryWrites: attribute(flag(false), 'Repeat writes too. One may then take effect twice.'),
-  breakerFailures: attribute(v.optional(integer(1, 10_000)), 'Give the service a rest after this many failures in a row.', { autoDisable: true }),
-  breakerRestMs: attribute(v.optional(integer(1, LONGEST_INVOCATION_MS), 10_000), 'How long a rest lasts before one call probes the service.', { autoDisable: true }),
+  breakerFailures: attribute(v.optional(integer(1, 10_000)), 'Open the circuit breaker after this many failures in a row.', { autoDisable: true }),
+  breakerRestMs: attribute(v.optional(integer(1, MAX_INVOCATION_MS), 10_000), 'How long the circuit stays open before one trial call goes through.', { autoDisable: true }),
   authHeader: attribute(v.optional(headerName), "The header that carries the service's own credential when an abandoned unit is rolled back.", { requires: ['authValue'] }),
   authValue: attribute(v.optional(matching(/^[\x20-\x7e]{1,4096}$/, 'must be 1 to 4096 printable ASCII characters')), 'The value of that header.', { writeOnly: true, opaque: true, requires: ['authHeader'], boundTo: ['url', 'function'] }),
   recoveryContext: attribute(v.optional(v.array(contextName), []), 'The headers and query parameters of a write that the journal keeps for recovery, such as a tenant.'),
@@ -80,7 +80,7 @@ const limits = exactly({
   expansionLevelHard: attribute(v.optional(integer(0, Infinity)), 'A higher level of expansion is refused.'),
   expansionSubrequests: attribute(v.optional(integer(0, Infinity), 20_000), 'The most members that the expansions of one request may fetch.'),
   maxExpansionBytes: attribute(v.optional(integer(1, 1024 * MB), 100 * MB), 'The largest expansion as JSON.'),
-  unitLeaseMs: attribute(v.optional(integer(300, LONGEST_INVOCATION_MS), 15_000), "How long a unit's owner may stay silent before recovery takes it for dead."),
+  unitLeaseMs: attribute(v.optional(integer(300, MAX_INVOCATION_MS), 15_000), "How long a unit's owner may stay silent before recovery takes it for dead."),
 });
 
 // biome-ignore format: one attribute to a line

@@ -1,4 +1,4 @@
-import { Fault } from '../fault.ts';
+import { Fault } from '../http/errors.ts';
 
 export const MAX_NESTING = 200;
 

@@ -39,7 +39,7 @@ function string(next: State): State {
 
 /** The state before a value, which leads to `next` when the value ends. */
 function value(next: State): State {
-  const word = (rest: string): State => [...rest].reduceRight((to, letter) => state({ [letter]: to }), next);
+  const word = (letters: string): State => [...letters].reduceRight((to, letter) => state({ [letter]: to }), next);
   // Nothing marks the end of a number, so where it may end, its state is like the next one.
   const power = state({ [DIGITS]: 'stay' }, next);
   const exponent = state({ [DIGITS]: power, '+-': state({ [DIGITS]: power }) });

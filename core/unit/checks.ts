@@ -1,7 +1,7 @@
-import type { Call } from '../call.ts';
-import { Fault } from '../fault.ts';
-import { isRead, methodOverrides } from '../forwarding.ts';
-import { sourceOf } from '../json/reply.ts';
+import type { Call } from '../http/call.ts';
+import { Fault } from '../http/errors.ts';
+import { isRead, methodOverrides } from '../http/forwarding.ts';
+import { rawJsonOf } from '../json/body.ts';
 import type { Step } from './step.ts';
 
 /** Refuses, before anything is sent, a unit with a write that could not be undone. */
@@ -22,7 +22,7 @@ function whyNotUndoable(call: Call, isLast: boolean): string | undefined {
     case 'PUT':
       return undefined;
     case 'PATCH':
-      return call.body.length === 0 || sourceOf(call)?.startsWith('{')
+      return call.body.length === 0 || rawJsonOf(call)?.startsWith('{')
         ? undefined
         : 'a PATCH can be undone only if its body is a JSON object';
     case 'DELETE':

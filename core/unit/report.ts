@@ -1,13 +1,13 @@
-import { type ErrorFormat, worded } from '../batch/dialect.ts';
-import { type Call, jsonReply, type Reply } from '../call.ts';
-import { Fault } from '../fault.ts';
-import { withoutHeaders } from '../headers.ts';
-import { asJson } from '../json/reply.ts';
-import { fieldsOf, objectOf, type Source } from '../json/source.ts';
-import { pathOf } from '../uri.ts';
+import { type Call, jsonReply, type Reply } from '../http/call.ts';
+import { type ErrorFormat, formatError } from '../http/error-response.ts';
+import { Fault } from '../http/errors.ts';
+import { withoutHeaders } from '../http/headers.ts';
+import { pathOf } from '../http/uri.ts';
+import { asJson } from '../json/body.ts';
+import { fieldsOf, type RawJson, rawObjectOf } from '../json/raw.ts';
 import type { Failure, Step, UnitResult } from './step.ts';
 
-type Field = readonly [string, Source];
+type Field = readonly [string, RawJson];
 
 const fields = (object: object): Field[] =>
   Object.entries(object).map(([name, value]) => [name, JSON.stringify(value)]);
@@ -22,8 +22,7 @@ export const rollbackFields = ({ part, call, unitId, remaining }: Failure): Fiel
 
 /** What the caller hears about one step of a unit. */
 export function replyFor(step: Step, { replies, failure }: UnitResult, format: ErrorFormat): Reply {
-  if (failure)
-    return step === failure.step ? failureReply(failure, format) : bystanderReply(failure, step.call, format);
+  if (failure) return step === failure.step ? failureReply(failure, format) : siblingReply(failure, step.call, format);
   const reply = replies.get(step);
   if (!reply) throw new Error('The step is not of this unit');
   return reply;
@@ -32,13 +31,13 @@ export function replyFor(step: Step, { replies, failure }: UnitResult, format: E
 /** The failed call's own status and error if everything was undone, and otherwise 502 with them as its `cause`. */
 function failureReply(failure: Failure, format: ErrorFormat): Reply {
   const { call, remaining } = failure;
-  const { status, headers, body } = worded(failure.reply, call, format);
+  const { status, headers, body } = formatError(failure.reply, call, format);
   const error = asJson({ headers, body }).toString().trim();
   if (remaining.length === 0) {
     const own = fieldsOf(error) ?? new Map([['error', error]]);
     const kept = withoutHeaders(headers, /^(?:content-|etag$)/i);
     // A client takes anything below 400 for something other than a failure.
-    return jsonReply(status < 400 ? 502 : status, objectOf(new Map([...own, ...rollbackFields(failure)])), kept);
+    return jsonReply(status < 400 ? 502 : status, rawObjectOf(new Map([...own, ...rollbackFields(failure)])), kept);
   }
   const fault = new Fault(
     'brokenReply',
@@ -48,7 +47,7 @@ function failureReply(failure: Failure, format: ErrorFormat): Reply {
 }
 
 /** For the other calls of a unit that failed. */
-function bystanderReply(failure: Failure, call: Call, format: ErrorFormat): Reply {
+function siblingReply(failure: Failure, call: Call, format: ErrorFormat): Reply {
   const fault = new Fault('failedDependency', `${failure.part}, which is in the same unit, has failed`);
   // The list stands once, with the call that failed.
   return ownReply(
@@ -60,4 +59,4 @@ function bystanderReply(failure: Failure, call: Call, format: ErrorFormat): Repl
 }
 
 const ownReply = (fault: Fault, call: Call, format: ErrorFormat, more: readonly Field[]): Reply =>
-  jsonReply(fault.status, objectOf([...(fieldsOf(JSON.stringify(format(fault, call))) ?? []), ...more]));
+  jsonReply(fault.status, rawObjectOf([...(fieldsOf(JSON.stringify(format(fault, call))) ?? []), ...more]));

@@ -1,14 +1,13 @@
-import { type Call, type Reply, replyOf } from '../call.ts';
 import type { Limits, Service } from '../config/schema.ts';
-import { Fault, faultOf } from '../fault.ts';
-import { include } from '../inclusion/include.ts';
-import { type Inclusion, inclusionOf } from '../inclusion/parse.ts';
-import { logCause } from '../log.ts';
-import type { Router } from '../routes.ts';
-import { disabled, routeFor } from '../services.ts';
+import { type Call, type Reply, replyOf } from '../http/call.ts';
+import { Fault, faultOf } from '../http/errors.ts';
+import { logCause } from '../ports/log.ts';
+import type { Done } from '../routing/address.ts';
+import type { Router } from '../routing/router.ts';
+import { disabled, routeFor } from '../upstream/dispatch.ts';
 import { checkUndoable } from './checks.ts';
-import type { UnitPorts } from './rollback.ts';
 import type { Step, UnitResult } from './step.ts';
+import type { UnitPorts } from './undo/rollback.ts';
 import { StepFailed, Unit } from './unit.ts';
 
 export interface RunPorts extends UnitPorts {
@@ -17,11 +16,21 @@ export interface RunPorts extends UnitPorts {
   readonly limits: Limits;
 }
 
-/** Performs all the steps or, as far as that can be known, none. A step that is an inclusion joins the same unit. */
+/** A step that stands for several writes, as an inclusion does. They all join the step's unit. */
+export interface CompoundStep {
+  /** Its writes, as far as they are known in advance. */
+  readonly steps: readonly Step[];
+  perform(unit: Unit): Promise<Done>;
+}
+
+export type ExpandStep = (step: Step) => CompoundStep | undefined;
+
+/** Performs all the steps or, as far as that can be known, none. */
 export async function runUnit(
   steps: readonly [Step, ...Step[]],
   signal: AbortSignal,
   ports: RunPorts,
+  expand: ExpandStep,
 ): Promise<UnitResult> {
   const { router, services, limits, log } = ports;
   let [step] = steps;
@@ -33,7 +42,7 @@ export async function runUnit(
   try {
     const all: Step[] = [];
     for (step of steps) {
-      const calls = callsOf(step, inclusionOf(step.call, router, limits));
+      const calls = expand(step)?.steps ?? [step];
       if (!mayChangeRoute(step, services)) for (const { part, call } of calls) checkRoute(part ?? 'data', call, router);
       all.push(...calls);
     }
@@ -42,13 +51,12 @@ export async function runUnit(
 
     for (step of steps) {
       const call = step.bind?.() ?? step.call;
-      const inclusion = inclusionOf(call, router, limits);
-      const done = inclusion ? await include(unit, inclusion, step.part) : await unit.perform(partOf(step), call);
+      const done = await (expand({ ...step, call })?.perform(unit) ?? unit.perform(partOf(step), call));
       step.learn?.(done);
       replies.set(step, done.reply);
     }
     await unit.commit();
-    scope.tally.units.push('committed');
+    scope.stats.units.push('committed');
     return { replies };
   } catch (error) {
     const failed =
@@ -56,13 +64,10 @@ export async function runUnit(
     const { part, call, reply } = failed;
     if (reply.fault) logCause(log, scope.id, reply.fault);
     const remaining = await unit.rollBack();
-    scope.tally.units.push(remaining.length === 0 ? 'rolled_back' : 'incomplete');
+    scope.stats.units.push(remaining.length === 0 ? 'rolled_back' : 'incomplete');
     return { replies, failure: { step, part, call, reply, unitId: unit.id, remaining } };
   }
 }
-
-const callsOf = (step: Step, inclusion: Inclusion | undefined): readonly Step[] =>
-  inclusion ? [{ part: step.part ?? 'data', call: inclusion.root }, ...inclusion.children] : [step];
 
 const mayChangeRoute = ({ fixedPath }: Step, services: readonly Service[]): boolean =>
   fixedPath !== undefined && services.some(({ routes }) => routes.some(({ prefix }) => prefix.startsWith(fixedPath)));

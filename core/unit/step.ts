@@ -1,5 +1,5 @@
-import type { Done } from '../address.ts';
-import type { Call, Reply } from '../call.ts';
+import type { Call, Reply } from '../http/call.ts';
+import type { Done } from '../routing/address.ts';
 
 /** A call that may need something from an earlier one. */
 export interface Step {

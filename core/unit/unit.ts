@@ -1,17 +1,17 @@
-import { addressOf, type Done, isMemberOf } from '../address.ts';
-import { type Call, NO_BODY, type Reply, replyOf, succeeded } from '../call.ts';
-import { Fault, messageOf } from '../fault.ts';
-import { isRead } from '../forwarding.ts';
-import { type Headers, withHeader } from '../headers.ts';
-import type { Router } from '../routes.ts';
-import { isBelow, nameOf, parametersOf, pathOf, uriOf, withoutTrailingSlash } from '../uri.ts';
-import { marksOf } from './evidence.ts';
-import { Lease } from './lease.ts';
-import { maskedAmong, suspectsIn } from './masks.ts';
-import type { Restore, Write } from './record.ts';
-import { rollBack, type UnitPorts } from './rollback.ts';
-import { digestFor, etagOf, guarded, isStrong, restoreOf, sideHeaders, sideQuery } from './snapshot.ts';
+import { type Call, NO_BODY, type Reply, replyOf, succeeded } from '../http/call.ts';
+import { Fault, messageOf } from '../http/errors.ts';
+import { isRead } from '../http/forwarding.ts';
+import { type HeaderList, withHeader } from '../http/headers.ts';
+import { isBelow, nameOf, parametersOf, pathOf, uriOf, withoutTrailingSlash } from '../http/uri.ts';
+import { addressOf, type Done, isMemberOf } from '../routing/address.ts';
+import type { Router } from '../routing/router.ts';
+import { Lease } from './journal/lease.ts';
+import type { Restore, Write } from './journal/record.ts';
 import type { Remainder } from './step.ts';
+import { maskCandidatesIn, maskedAmong } from './undo/masked-values.ts';
+import { rollBack, type UnitPorts } from './undo/rollback.ts';
+import { digestFor, etagOf, guarded, isStrong, restoreOf, sideHeaders, sideQuery } from './undo/snapshot.ts';
+import { marksOf } from './undo/verification.ts';
 
 /** Ends a unit's steps. */
 export class StepFailed extends Error {
@@ -31,7 +31,7 @@ interface Before {
 }
 
 /** Undoing gets half the time that a unit starts with, up to this much. */
-const MOST_RESERVED_MS = 30_000;
+const MAX_RESERVED_MS = 30_000;
 
 /** A run of writes that are journalled before they are sent, and can be undone until they are committed. */
 export class Unit {
@@ -51,7 +51,7 @@ export class Unit {
     this.#ports = ports;
     this.#first = first;
     this.#signal = signal;
-    this.#stepsDeadline = first.deadline - Math.min(MOST_RESERVED_MS, (first.deadline - now) / 2);
+    this.#stepsDeadline = first.deadline - Math.min(MAX_RESERVED_MS, (first.deadline - now) / 2);
     const record = {
       id: this.id,
       requestId: first.scope.id,
@@ -116,7 +116,7 @@ export class Unit {
       service: service?.name ?? '',
       method,
       path,
-      ...contextOf(look, service?.recoveryContext ?? []),
+      ...recoveryContextOf(look, service?.recoveryContext ?? []),
       resource: method === 'POST' ? undefined : path,
       problem: 'its outcome is unknown',
     };
@@ -189,12 +189,12 @@ export class Unit {
         : { problem: 'no GET shows the resource, so its old state is unknown' };
     }
     const { restore } = before;
-    const suspects = suspectsIn(before.reply, call, restore);
+    const candidates = maskCandidatesIn(before.reply, call, restore);
     const isTagged = isStrong(etagOf(reply));
     // A write's own reply may show a secret, just once, that no GET does.
-    const seen = isTagged && reply.body.length > 0 && suspects.length === 0 ? reply : await this.#send(look);
+    const seen = isTagged && reply.body.length > 0 && candidates.length === 0 ? reply : await this.#send(look);
     const after = succeeded(seen) && (!isTagged || etagOf(seen) === etagOf(reply)) ? seen : reply;
-    const masked = maskedAmong(suspects, seen, restore.view);
+    const masked = maskedAmong(candidates, seen, restore.view);
     return { undo: { ...restore, masked, etag: etagOf(reply) ?? etagOf(after), digest: digestFor(restore, after) } };
   }
 
@@ -218,7 +218,7 @@ export class Unit {
   }
 }
 
-function contextOf(
+function recoveryContextOf(
   { uri, headers }: Call,
   names: readonly string[],
 ): Pick<Write, 'query' | 'headers' | 'hadMoreQuery'> {
@@ -233,7 +233,7 @@ function contextOf(
 }
 
 /** A compressed reply may have an ETag of its own, which If-Match would not accept. */
-const uncompressed = (headers: Headers): Headers => withHeader(headers, 'Accept-Encoding', undefined);
+const uncompressed = (headers: HeaderList): HeaderList => withHeader(headers, 'Accept-Encoding', undefined);
 
 function expectSuccess(part: string, call: Call, reply: Reply): Reply {
   if (succeeded(reply)) return reply;

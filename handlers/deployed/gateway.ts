@@ -1,5 +1,5 @@
 import { gatewayHandler } from '../gateway.ts';
-import { lambdaHost } from '../lambda-host.ts';
+import { lambdaHost } from '../wiring/lambda-host.ts';
 import { config } from './config.ts';
 
 export const handler = gatewayHandler(lambdaHost(config));

@@ -1,4 +1,4 @@
-import { lambdaManagement } from '../lambda-backstage.ts';
+import { lambdaManagement } from '../wiring/lambda-shared-state.ts';
 import { config } from './config.ts';
 
 export const handler = lambdaManagement(config);

@@ -1,4 +1,4 @@
-import { lambdaRecovery } from '../lambda-backstage.ts';
+import { lambdaRecovery } from '../wiring/lambda-shared-state.ts';
 import { config } from './config.ts';
 
 export const handler = lambdaRecovery(config);

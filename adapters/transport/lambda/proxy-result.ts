@@ -1,0 +1,57 @@
+import * as v from 'valibot';
+import type { Reply } from '../../../core/http/call.ts';
+import { FIELD_VALUE, type Header, headerBytes, headerOf, TOKEN, withoutHeaders } from '../../../core/http/headers.ts';
+import { inUtf8 } from '../../../core/http/media-type.ts';
+
+const name = v.pipe(v.string(), v.regex(TOKEN));
+const value = v.pipe(
+  v.union([v.string(), v.number(), v.boolean()]),
+  v.transform(String),
+  v.regex(FIELD_VALUE),
+  v.transform(headerBytes),
+);
+
+const proxyResult = v.pipe(
+  v.string(),
+  v.parseJson(),
+  v.object({
+    statusCode: v.pipe(
+      v.union([v.number(), v.string()]),
+      v.transform(Number),
+      v.integer(),
+      v.minValue(200),
+      v.maxValue(599),
+    ),
+    headers: v.nullish(v.record(name, v.nullable(value)), {}),
+    multiValueHeaders: v.nullish(v.record(name, v.array(value)), {}),
+    cookies: v.nullish(v.array(value), []),
+    body: v.nullish(v.string(), ''),
+    isBase64Encoded: v.nullish(v.boolean(), false),
+  }),
+);
+
+/** Reads what a function returned as API Gateway would. Nothing, if API Gateway would call it malformed. */
+export function replyOfResult(payload: string): Reply | undefined {
+  const parsed = v.safeParse(proxyResult, payload);
+  if (!parsed.success) return undefined;
+  const { statusCode, headers, multiValueHeaders, cookies, body, isBase64Encoded } = parsed.output;
+
+  const repeated = Object.entries(multiValueHeaders).flatMap(([key, values]) =>
+    values.map((one): Header => [key, one]),
+  );
+  const isRepeated = (key: string, one: string): boolean =>
+    repeated.some((other) => other[1] === one && other[0].toLowerCase() === key.toLowerCase());
+  const single = Object.entries(headers).flatMap(([key, one]): Header[] =>
+    one === null || isRepeated(key, one) ? [] : [[key, one]],
+  );
+  const all = [...single, ...repeated, ...cookies.map((cookie): Header => ['Set-Cookie', cookie])];
+  if (body !== '' && headerOf(all, 'content-type') === undefined) all.push(['Content-Type', 'application/json']);
+
+  // A function's own idea of the length is often in characters.
+  const kept = withoutHeaders(all, /^content-length$/i);
+  return {
+    status: statusCode,
+    headers: isBase64Encoded ? kept : inUtf8(kept),
+    body: Buffer.from(body, isBase64Encoded ? 'base64' : 'utf8'),
+  };
+}

@@ -1,0 +1,95 @@
+import { exec } from 'jsonpath-rfc9535';
+import parsePath from 'jsonpath-rfc9535/parser';
+import { Fault } from '../../http/errors.ts';
+import { percentEncode } from '../../http/uri.ts';
+import { type RawJson, rawAt, STRINGS, scalarOf } from '../../json/raw.ts';
+import { suggest } from '../../json/validation.ts';
+
+const PLACEHOLDER = /\$\{([^{}]*)\}/g;
+
+/** The variables of one composite request. */
+export class Variables {
+  readonly #values = new Map<string, RawJson>();
+
+  /** Until `capture` gives it its value, a variable stands for a harmless word, so that what uses it can be checked. */
+  declare(name: string, path: string, field: string): void {
+    if (this.#values.has(name)) throw new Fault('duplicate', `${field}.name: "${name}" is already declared`);
+    try {
+      parsePath(path);
+    } catch {
+      throw new Fault(
+        'invalidField',
+        `${field}.path: must be a JSONPath such as $.data.attributes.id, got ${JSON.stringify(path)}`,
+      );
+    }
+    // Regular expressions, and selectors that multiply, could be made to run for minutes. One value needs none of them.
+    if (/,|\.\..*\.\.|\?.*(?:[?$]|\.\.)/s.test(path.replace(/'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"/g, ''))) {
+      throw new Fault(
+        'invalidField',
+        `${field}.path: may have one ".." and then one filter on "@", and no union, match() or search()`,
+      );
+    }
+    this.#values.set(name, '"_"');
+  }
+
+  capture(name: string, path: string, body: RawJson | undefined, field: string): void {
+    // The library says where the value is. It is then taken from the text, where a number still has all its digits.
+    const places: (readonly (string | number)[])[] = [];
+    exec(JSON.parse(body ?? 'null'), path, (_, place) => places.push([...place]));
+    const value = places.length === 1 ? rawAt(body, places[0]?.map(unescaped) ?? []) : undefined;
+    if (value === undefined) {
+      throw new Fault(
+        'invalidField',
+        `${field}.path: must match one value in the reply, and ${path} matches ${places.length}`,
+      );
+    }
+    this.#values.set(name, value);
+  }
+
+  /** Fills a piece of text in. */
+  inText(text: string, field: string, encode = (value: string): string => value): string {
+    return text.replace(PLACEHOLDER, (_, name: string) => {
+      const value = scalarOf(this.#get(name, field));
+      if (value === undefined)
+        throw new Fault('invalidField', `${field}: "${name}" is not a string, a number or a boolean`);
+      return encode(value);
+    });
+  }
+
+  inUri(uri: string, field: string): string {
+    return this.inText(uri, field, (value) => {
+      // Nothing at the end of `/orders/${id}` would turn a write to one order into a write to them all.
+      if (value === '') throw new Fault('invalidField', `${field}: a variable in it is empty`);
+      return percentEncode(value);
+    });
+  }
+
+  /** A string that is just one variable becomes that variable's JSON value. In any other, the value is text. */
+  inBody(body: RawJson, field: string): RawJson {
+    return body.replace(STRINGS, (quoted, at: number) => {
+      const text = scalarOf(quoted) ?? '';
+      if (!text.includes('${')) return quoted;
+      const whole = /^\$\{([^{}]*)\}$/.exec(text)?.[1];
+      COLON.lastIndex = at + quoted.length;
+      return whole === undefined || COLON.test(body)
+        ? JSON.stringify(this.inText(text, field))
+        : this.#get(whole, field);
+    });
+  }
+
+  #get(name: string, field: string): RawJson {
+    const value = this.#values.get(name);
+    if (value !== undefined) return value;
+    const hint = this.#values.size > 0 ? `; ${suggest(name, [...this.#values.keys()])}` : '';
+    throw new Fault('invalidField', `${field}: no earlier request declares the variable "${name}"${hint}`);
+  }
+}
+
+/** What follows a key. */
+const COLON = /\s*:/y;
+
+/** The library gives a key as it would stand between single quotes. */
+const unescaped = (step: string | number): string | number =>
+  typeof step === 'number'
+    ? step
+    : JSON.parse(`"${step.replace(/\\.|"/g, (found) => (found === "\\'" ? "'" : found === '"' ? '\\"' : found))}"`);

@@ -1,0 +1,101 @@
+import type { Dialect } from '../batch/dialect.ts';
+import { runBatch } from '../batch/run.ts';
+import type { Config } from '../config/schema.ts';
+import { SUBMIT_PATH } from '../dialects/submit/names.ts';
+import { dialectOf } from '../dialects/table.ts';
+import { type Call, type Reply, replyOf, type Send } from '../http/call.ts';
+import { formatError, standardError } from '../http/error-response.ts';
+import { Fault } from '../http/errors.ts';
+import { endToEnd, forwarded, hasPassed } from '../http/forwarding.ts';
+import { normalPath, parseUri } from '../http/uri.ts';
+import { PREFLIGHT_REPLY } from '../middleware/cors.ts';
+import { withExpansion } from '../middleware/expansion/wrapper.ts';
+import { withInclusion } from '../middleware/inclusion/wrapper.ts';
+import type { Log } from '../ports/log.ts';
+import type { Store } from '../ports/store.ts';
+import { createRouter } from '../routing/router.ts';
+import type { RunUnit } from '../unit/step.ts';
+import { type ServicePorts, toServices } from '../upstream/dispatch.ts';
+
+export type Page = (request: Call) => Reply | Promise<Reply>;
+
+export interface Ports extends ServicePorts {
+  readonly log: Log;
+  readonly journal: Store;
+  /** What this deployment calls itself in `Via`. */
+  readonly viaName: string;
+  /** Sheaf's own GET routes, by path. */
+  readonly pages: ReadonlyMap<string, Page>;
+}
+
+export interface GatewayRequest {
+  readonly call: Call;
+  readonly dialect: Dialect | undefined;
+  /** The parsed body, if the dialect is one of JSON. */
+  readonly envelope: unknown;
+}
+
+/** Answers an outer request, or throws the fault that refuses it. The caller aborts the signal when the request is over. */
+export type Gateway = (request: GatewayRequest, signal: AbortSignal) => Promise<Reply>;
+
+export function createGateway(config: Config, ports: Ports): Gateway {
+  const { clock, log, viaName, pages } = ports;
+  const router = createRouter(config.services);
+  const { limits } = config;
+  const plain = unnested(toServices(router, limits, ports));
+  const units = {
+    send: plain,
+    router,
+    services: config.services,
+    limits,
+    clock,
+    log,
+    store: ports.journal,
+    leaseMs: limits.unitLeaseMs,
+  };
+  const send = withExpansion({ router, limits, clock, log })(withInclusion(units)(plain));
+  // On first use, so that a batch without a unit does not pay for the code.
+  const runUnit: RunUnit = async (steps, signal) =>
+    (await import('../middleware/inclusion/run.ts')).runWithInclusions(steps, signal, units);
+
+  return async ({ call: outer, dialect, envelope }, signal) => {
+    if (hasPassed(outer, viaName))
+      throw new Fault('loop', 'the request has been here before: a service leads back to Sheaf');
+    if (config.cors && outer.method === 'OPTIONS') return PREFLIGHT_REPLY;
+    const call = forwarded({ ...outer, uri: parseUri(outer.uri, 'the URI') }, viaName);
+    call.scope.semaphore.limit = limits.maxThreads;
+    if (dialect)
+      return runBatch(
+        dialect,
+        call,
+        await dialect.decode(call, config, envelope),
+        { send, runUnit, router, clock, log },
+        signal,
+      );
+
+    const path = normalPath(call.uri);
+    const page = pages.get(path);
+    if (page) return call.method === 'GET' || call.method === 'HEAD' ? page(call) : onlyBy('GET', call);
+    return path === SUBMIT_PATH ? onlyBy('POST', call) : passThrough(send, call, signal);
+  };
+}
+
+const unnested =
+  (send: Send): Send =>
+  (call, signal) =>
+    dialectOf(call)
+      ? Promise.resolve(replyOf(new Fault('invalidField', 'a batch cannot be a call inside another')))
+      : send(call, signal);
+
+function onlyBy(method: string, call: Call): Reply {
+  const fault = new Fault('wrongMethod', `this route takes ${method}, not ${call.method}`);
+  return formatError({ ...replyOf(fault), headers: [['Allow', method]] }, call, standardError);
+}
+
+async function passThrough(send: Send, call: Call, signal: AbortSignal): Promise<Reply> {
+  // Like a call in a batch, it holds a permit, which a retry or an expansion may release while it waits.
+  const reply = await call.scope.semaphore.hold(() => send({ ...call, streamed: true }, signal));
+  return reply.fault && reply.body.length === 0
+    ? formatError(reply, call, standardError)
+    : { ...reply, headers: endToEnd(reply.headers) };
+}

@@ -1,0 +1,64 @@
+import type { Semaphore } from '../scheduling/semaphore.ts';
+import type { Fault } from './errors.ts';
+import type { HeaderList } from './headers.ts';
+import type { RequestStats } from './request-stats.ts';
+
+/** Never rejects: whatever goes wrong comes back as a reply that carries a `fault`. */
+export type Send = (call: Call, signal: AbortSignal) => Promise<Reply>;
+
+export interface Call {
+  /** Upper case. */
+  readonly method: string;
+  /** Path and query, encoded as they go on the wire. */
+  readonly uri: string;
+  readonly headers: HeaderList;
+  readonly body: Buffer;
+  /** When the reply is due at the latest, in milliseconds since the epoch. */
+  readonly deadline: number;
+  readonly scope: Scope;
+  /** The sender can take the body chunk by chunk, as `stream`, and wants it just as the service sent it. */
+  readonly streamed?: boolean;
+  /** A unit's `write` is never repeated, whatever the service allows. Its `undo` is sent even while the circuit is open. */
+  readonly role?: 'write' | 'undo';
+}
+
+export interface Reply {
+  readonly status: number;
+  readonly headers: HeaderList;
+  readonly body: Buffer;
+  /** What follows `body`. Only the reply to a streamed call has it. It throws if the body breaks off. */
+  readonly stream?: AsyncIterable<Buffer>;
+  /** Set when Sheaf made this reply itself. Each dialect words it in its own error format. */
+  readonly fault?: Fault;
+}
+
+/** What all the calls made for one outer request have in common. */
+export interface Scope {
+  readonly id: string;
+  /** The URL at which the caller reaches Sheaf's root, stage included, without a trailing slash. */
+  readonly base: string;
+  /** API Gateway's `requestContext`, which says who is calling. */
+  readonly caller: Readonly<Record<string, unknown>>;
+  /** How many bytes the platform lets the outer reply have. */
+  readonly maxResponseBytes: number;
+  /** The one cap on calls in flight. */
+  readonly semaphore: Semaphore;
+  readonly stats: RequestStats;
+  /** Work that must end before the invocation does, even if the client has left. */
+  readonly unfinished: Promise<unknown>[];
+}
+
+export const NO_BODY: Buffer = Buffer.alloc(0);
+
+export const succeeded = ({ status }: { readonly status: number }): boolean => status >= 200 && status < 300;
+
+/** 204 and 304 end with their headers, whatever those announce. */
+export const allowsBody = (status: number): boolean => status !== 204 && status !== 304;
+
+export const replyOf = (fault: Fault): Reply => ({ status: fault.status, headers: [], body: NO_BODY, fault });
+
+export const jsonReply = (status: number, json: string, headers: HeaderList = []): Reply => ({
+  status,
+  headers: [['Content-Type', 'application/json'], ...headers],
+  body: Buffer.from(json),
+});

@@ -1,0 +1,49 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import type { Reply } from '../http/call.ts';
+import { textOf } from '../http/charset.ts';
+import { endToEnd } from '../http/forwarding.ts';
+import { groupHeaders, type HeaderList, headerOf, headerText, withoutHeaders } from '../http/headers.ts';
+import { isTextType, mediaParameterOf, mediaTypeOf } from '../http/media-type.ts';
+import type { RawJson } from './raw.ts';
+import { isJson } from './valid.ts';
+
+type Content = Pick<Reply, 'headers' | 'body'>;
+
+const isPlainUtf8 = ({ headers, body }: Content): boolean =>
+  isAscii(body) || (/^utf-?8$/i.test(mediaParameterOf(headers, 'charset') ?? 'utf-8') && isUtf8(body));
+
+/** A body that is JSON, as UTF-8 that can be spliced into other JSON; nothing if it is not JSON. */
+export function jsonBytesOf(content: Content): Buffer | undefined {
+  if (isPlainUtf8(content) && isJson(content.body)) return content.body;
+  const bytes = Buffer.from(textOf(content) ?? '');
+  return isJson(bytes) ? bytes : undefined;
+}
+
+export const rawJsonOf = (content: Content): RawJson | undefined => jsonBytesOf(content)?.toString().trim();
+
+/** Any body as a JSON value: itself if it is JSON, null if it is empty, and otherwise its text or base64 beside its type. */
+export function asJson(content: Content): Buffer | RawJson {
+  if (content.body.length === 0) return 'null';
+  const json = jsonBytesOf(content);
+  if (json) return json;
+  const type = mediaTypeOf(content.headers);
+  const text = type === '' || isTextType(type) ? textOf(content) : undefined;
+  return JSON.stringify({
+    'content-type': headerOf(content.headers, 'content-type') ?? null,
+    ...(text === undefined ? { base64: content.body.toString('base64') } : { text }),
+  });
+}
+
+/** Microsoft's clients look these up by their exact spelling. */
+const SPELLINGS = new Map(
+  ['Content-Type', 'ETag', 'Location', 'Retry-After'].map((name) => [name.toLowerCase(), name]),
+);
+
+/** A reply's headers as an object of strings. Its length is left out, as the body is written anew. */
+export const headersAsJson = (headers: HeaderList): object =>
+  Object.fromEntries(
+    groupHeaders(withoutHeaders(endToEnd(headers), /^content-length$/i)).map(({ name, values }) => [
+      SPELLINGS.get(name.toLowerCase()) ?? name,
+      headerText(values.join(', ')),
+    ]),
+  );

@@ -1,0 +1,120 @@
+import * as v from 'valibot';
+import { Fault } from '../http/errors.ts';
+
+/**
+ * Checks input against a schema. The fault names the first wrong field, and the likely fix. It calls the input as a
+ * whole `root`, and puts `prefix` before the path of any field in it.
+ */
+export function validate<Schema extends v.GenericSchema>(
+  schema: Schema,
+  input: unknown,
+  root: string,
+  prefix = '',
+): v.InferOutput<Schema> {
+  const result = v.safeParse(schema, input);
+  if (result.success) return result.output;
+  // A misspelt key is also a missing one, and the spelling is the more useful thing to hear about.
+  const [first] = result.issues;
+  const parent = (issue: v.GenericIssue): unknown => issue.path?.at(-1)?.input;
+  const issue = result.issues.find((other) => isUnknownKey(other) && parent(other) === parent(first)) ?? first;
+  const keys = issue.path?.map(({ key }) => key) ?? [];
+  const path = keys.map((key, depth) => (typeof key === 'number' ? `[${key}]` : `${depth ? '.' : ''}${key}`)).join('');
+  const field = path === '' ? root : prefix + path;
+
+  if (isUnknownKey(issue)) {
+    const known = knownKeys(schema, keys.slice(0, -1));
+    throw new Fault('unknownField', `${field}: is not a known field; ${suggest(String(keys.at(-1)), known)}`);
+  }
+  if (issue.input === undefined) throw new Fault('missingField', `${field}: is required`);
+  throw new Fault('invalidField', `${field}: ${problemOf(issue)}`);
+}
+
+type Strict<Entries extends v.ObjectEntries> = v.StrictObjectSchema<Entries, undefined>;
+type Exactly<Entries extends v.ObjectEntries> = v.GenericSchema<
+  v.InferInput<Strict<Entries>>,
+  v.InferOutput<Strict<Entries>>
+> & { readonly entries: Entries };
+
+/** An object with just these keys. Valibot's own would take an array for one, so a guard comes first. */
+export function exactly<const Entries extends v.ObjectEntries>(entries: Entries): Exactly<Entries> {
+  const object = v.strictObject(entries);
+  const guard = v.custom<v.InferInput<typeof object>>(
+    (input) => !Array.isArray(input),
+    'must be an object, got an array',
+  );
+  // The guard carries the entries, for the hint at a misspelt key and for `jsonSchemaOf`.
+  return v.pipe({ ...guard, entries }, object);
+}
+
+export const integer = (least: number, most: number) => {
+  const rule = (issue: v.GenericIssue): string =>
+    `must be a whole number ${most === Infinity ? `of at least ${least}` : `from ${least} to ${most}`}, got ${describe(issue.input)}`;
+  return v.pipe(
+    v.number(rule),
+    v.integer(rule),
+    v.minValue(least, rule),
+    v.maxValue(Math.min(most, Number.MAX_SAFE_INTEGER), rule),
+  );
+};
+
+const isUnknownKey = (issue: v.GenericIssue): boolean => issue.type === 'strict_object' && issue.expected === 'never';
+
+const TYPE_NAMES: Readonly<Record<string, string>> = {
+  string: 'a string',
+  number: 'a number',
+  boolean: 'true or false',
+  Array: 'an array',
+  Object: 'an object',
+};
+
+function problemOf(issue: v.GenericIssue): string {
+  // Valibot's own messages quote the value, which may be a secret.
+  if (!issue.message.startsWith('Invalid ')) return issue.message;
+  const expected = issue.expected ?? 'valid';
+  return `must be ${TYPE_NAMES[expected] ?? expected.replace(/^\((.*)\)$/, 'one of $1').replaceAll(' |', ',')}, got ${describe(issue.input)}`;
+}
+
+function describe(value: unknown): string {
+  if (typeof value === 'string') return 'a string';
+  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'an array' : 'an object';
+  return String(value);
+}
+
+interface Composite {
+  readonly type: string;
+  readonly entries?: Readonly<Record<string, Composite>>;
+  readonly wrapped?: Composite;
+  readonly item?: Composite;
+}
+
+function knownKeys(schema: Composite | undefined, path: readonly unknown[]): string[] {
+  if (schema?.wrapped) return knownKeys(schema.wrapped, path);
+  if (path.length === 0) return Object.keys(schema?.entries ?? {});
+  return knownKeys(schema?.item ?? schema?.entries?.[String(path[0])], path.slice(1));
+}
+
+/** Offers the known word nearest to a wrong one, or all of them if none is near. */
+export function suggest(word: string, known: readonly string[]): string {
+  const plain = (text: string): string => text.slice(0, 64).toLowerCase().replace(/[-_]/g, '');
+  const typed = plain(word);
+  const [nearest] = known
+    .map((other) => ({ other, edits: editDistance(typed, plain(other)) }))
+    .filter(
+      ({ other, edits }) =>
+        edits <= Math.min(2, other.length / 2) || (typed.length > 3 && plain(other).includes(typed)),
+    )
+    .sort((a, b) => a.edits - b.edits);
+  return nearest ? `did you mean "${nearest.other}"?` : `the choices are ${known.join(', ')}`;
+}
+
+function editDistance(a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, column) => column);
+  for (let i = 0; i < a.length; i++) {
+    const next = [i + 1];
+    for (let j = 0; j < b.length; j++) {
+      next.push(Math.min((next[j] ?? 0) + 1, (row[j + 1] ?? 0) + 1, (row[j] ?? 0) + Number(a[i] !== b[j])));
+    }
+    row = next;
+  }
+  return row.at(-1) ?? 0;
+}

@@ -1,0 +1,41 @@
+import type { Service } from '../config/schema.ts';
+import { replyOf, type Send } from '../http/call.ts';
+import { Fault } from '../http/errors.ts';
+import type { Clock } from '../ports/clock.ts';
+
+export interface CircuitBreaker {
+  /** In a row. */
+  failures: number;
+  openUntil: number;
+  halfOpen: boolean;
+}
+
+/** Turns calls away while the circuit is open, or half-open with its trial call under way. */
+export const unlessOpen =
+  ({ name, breakerFailures = Infinity }: Service, breaker: CircuitBreaker, clock: Clock) =>
+  (send: Send): Send =>
+  async (call, signal) => {
+    const openMs = breaker.openUntil - clock.now();
+    const isOpen = breaker.failures >= breakerFailures && (openMs > 0 || breaker.halfOpen);
+    if (!isOpen || call.role === 'undo') return send(call, signal);
+    const fault = new Fault('circuitOpen', `never sent: service "${name}" keeps failing, and is being given a rest`);
+    return { ...replyOf(fault), headers: [['Retry-After', String(Math.max(1, Math.ceil(openMs / 1000)))]] };
+  };
+
+/** Opens the circuit when a service keeps failing. Later it is half-open: one trial call decides whether it closes. */
+export const withBreaker =
+  ({ breakerFailures = Infinity, breakerRestMs }: Service, breaker: CircuitBreaker, clock: Clock) =>
+  (send: Send): Send =>
+  async (call, signal) => {
+    if (call.role === 'undo') return send(call, signal);
+    const tripped = breaker.failures >= breakerFailures;
+    if (tripped) breaker.halfOpen = true;
+    const reply = await send(call, signal);
+    if (tripped) breaker.halfOpen = false;
+
+    // A call that Sheaf held back or abandoned says nothing about the service.
+    if (signal.aborted || reply.fault?.kind === 'notStarted' || reply.fault?.kind === 'busy') return reply;
+    breaker.failures = reply.status >= 500 ? breaker.failures + 1 : 0;
+    if (breaker.failures >= breakerFailures) breaker.openUntil = clock.now() + breakerRestMs;
+    return reply;
+  };

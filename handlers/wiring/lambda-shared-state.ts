@@ -1,0 +1,37 @@
+import type { Context } from 'aws-lambda';
+import { secretKeyFrom } from '../../adapters/secrets/secret-key.ts';
+import { tableStores } from '../../adapters/store/table.ts';
+import { embeddedMetrics } from '../../adapters/telemetry/embedded.ts';
+import { stdoutLog as log } from '../../adapters/telemetry/log.ts';
+import type { Config } from '../../core/config/schema.ts';
+import { withAdmin } from '../../core/management/semp/password.ts';
+import { managementHandler } from '../management.ts';
+import { recoverUnits, recoveryPorts } from '../recovery.ts';
+import type { Handler } from '../runtime/streaming.ts';
+import { type SharedState, sharedStateOf } from './shared-state.ts';
+
+/** A Lambda handler to run on a schedule. It resolves to the ids of the units that it rolled back, and of those that are stuck. */
+export type RecoveryHandler = (event: unknown, context: Context) => Promise<{ rolledBack: string[]; stuck: string[] }>;
+
+/** Left for the journal, after the last call to a service. */
+const CLOSING_MS = 5000;
+
+const onLambda = (config: Config): SharedState => sharedStateOf(config, tableStores(process.env.SHEAF_TABLE), log);
+
+export function lambdaRecovery(config: Config): RecoveryHandler {
+  const shared = onLambda(config);
+  return async (_, context) => {
+    const deadline = Date.now() + context.getRemainingTimeInMillis() - CLOSING_MS;
+    const { rolledBack, stuck } = await recoverUnits(
+      await recoveryPorts(shared, secretKeyFrom()),
+      embeddedMetrics(config.metricsPrefix),
+      deadline,
+    );
+    return { rolledBack, stuck: [...stuck.keys()] };
+  };
+}
+
+export function lambdaManagement(config: Config): Handler {
+  const { users } = withAdmin(config, process.env.SHEAF_ADMIN_PASSWORD);
+  return managementHandler(users, onLambda(config), secretKeyFrom(), process.env.SHEAF_AUTH === 'none');
+}

@@ -1,0 +1,26 @@
+import { systemClock } from '../../adapters/clock.ts';
+import type { Config } from '../../core/config/schema.ts';
+import { messageOf } from '../../core/http/errors.ts';
+import { ManagedConfig } from '../../core/management/state/config.ts';
+import { Counters } from '../../core/management/state/counters.ts';
+import type { Log } from '../../core/ports/log.ts';
+import type { Stores } from '../../core/ports/store.ts';
+
+/** What the gateway, recovery and the management API share through the stores. */
+export interface SharedState {
+  readonly managed: ManagedConfig;
+  readonly counters: Counters;
+  readonly stores: Stores;
+  readonly log: Log;
+}
+
+export const sharedStateOf = (config: Config, stores: Stores, log: Log): SharedState => ({
+  managed: new ManagedConfig(config, stores('config'), systemClock, log),
+  counters: new Counters(stores('stats'), systemClock),
+  stores,
+  log,
+});
+
+/** Counters that cannot be stored stay in memory, so a failure is only logged. */
+export const saveCounters = ({ counters, log }: SharedState): Promise<void> =>
+  counters.save().catch((error: unknown) => log('warn', 'counters not stored', { error: messageOf(error) }));

@@ -1,0 +1,164 @@
+import fc from 'fast-check';
+import { Variables } from '../../../core/dialects/composite/variables.ts';
+import { only, startGateway, times } from '../../support/gateway.ts';
+import { startService } from '../../support/service.ts';
+import { COMPOSITE, REFUSED, shop, write } from '../../support/shop.ts';
+
+let service;
+let gateway;
+let store;
+beforeAll(async () => {
+  service = await startService();
+  gateway = await startGateway(
+    only(service, { routes: [{ prefix: '/orders' }, { prefix: '/last' }, { prefix: '/blind', method: 'PATCH' }] }),
+  );
+});
+beforeEach(() => {
+  store = shop({ '/orders/1': { id: 1 } });
+  service.reset(store.handle);
+});
+
+const create = (vars, more = {}) =>
+  write(
+    'post',
+    '/orders',
+    { tea: 'a/b c' },
+    { vars: Object.entries(vars).map(([name, path]) => ({ name, path })), ...more },
+  );
+
+test('requests run in order, pass values on, and are followed by the selections', async () => {
+  const { status, json } = await gateway.post(COMPOSITE, {
+    requests: [
+      create({ id: '$.id', tea: '$.tea' }, { includeResponse: false }),
+      write(
+        'POST',
+        '/orders/${id}/lines?for=${tea}',
+        { order: '${id}', label: '#${id}' },
+        { parameters: { fields: 'id,order' } },
+      ),
+      write('delete', '/orders/1'),
+    ],
+    selections: [
+      {
+        uri: '/orders/${id}',
+        parameters: { filter: ['a:eq:${tea}', 'b'], sort: ['x', '-y'], includeTotal: true, pageSize: 5 },
+      },
+      { uri: '/orders/1' },
+    ],
+  });
+  expect([status, json]).toMatchObject([
+    200,
+    {
+      responses: [
+        { responseIncluded: false },
+        { status: 201, headers: { Location: '/orders/101/lines/102' }, body: { order: 101, label: '#101' } },
+        { status: 204, body: null },
+      ],
+      selections: [{ status: 200, body: { id: 101 } }, { status: 404 }],
+    },
+  ]);
+  expect(service.urls()).toEqual(
+    expect.arrayContaining([
+      '/orders/101/lines?for=a%2Fb%20c&fields=id,order',
+      '/orders/101?filter=a%3Aeq%3Aa%2Fb%20c&filter=b&sort=x,-y&includeTotal=true&pageSize=5',
+    ]),
+  );
+});
+
+test('selections may come alone', async () => {
+  expect((await gateway.post(`/rest${COMPOSITE}`, { selections: [{ uri: '/orders/1' }] })).json).toMatchObject({
+    responses: [],
+    selections: [{ body: { id: 1 } }],
+  });
+});
+
+test('a failure keeps the earlier entries, and skips the later ones and every selection', async () => {
+  const { status, json } = await gateway.post(COMPOSITE, {
+    requests: [create({}), REFUSED, create({})],
+    selections: [{ uri: '/orders/1' }],
+  });
+  expect([status, json]).toMatchObject([
+    400,
+    {
+      requestFailed: true,
+      rollback: 'complete',
+      responses: [{ status: 201 }, { status: 422, requestError: { error: 'refused' } }, { skipped: true }],
+      selections: [{ skipped: true }],
+    },
+  ]);
+  expect(service.lines()).toEqual(['POST /orders', 'POST /last', 'DELETE /orders/101']);
+});
+
+test.each([
+  ['matches nothing', {}, '$.absent', 'matches 0'],
+  ['leads outside', { v: '..' }, '$.v', '".." segment'],
+  ['is empty', { v: '' }, '$.v', 'is empty'],
+  ['is an object', { v: {} }, '$.v', 'is not a string'],
+])('a variable that %s fails the unit, which is rolled back', async (_, body, path, message) => {
+  const { text, json } = await gateway.post(COMPOSITE, {
+    requests: [write('post', '/orders', body, { vars: [{ name: 'v', path }] }), write('delete', '/orders/${v}')],
+  });
+  expect([json.rollback, Object.keys(store.state())]).toEqual(['complete', ['/orders/1']]);
+  expect(text).toContain(JSON.stringify(message).slice(1, -1));
+});
+
+test.each([
+  [[create({ id: '$.id' }), write('post', '/orders/${di}')], 'declares the variable "di"'],
+  [[write('post', '/orders', { a: '${id}' }, { vars: [{ name: 'id', path: '$.id' }] })], 'declares the variable "id"'],
+  [[create({ id: '$.id' }), create({ id: '$.id' })], 'already declared'],
+  [[create({ id: 'id' })], 'must be a JSONPath'],
+  [[create({ id: '$[?(process.exit())]' })], 'must be a JSONPath'],
+  [[create({ id: '$[?match(@.a, "(a+)+")]' })], 'no union'],
+  [[write('delete', '/orders/1'), create({})], 'must be the last write'],
+  [[write('get', '/orders/1')], 'belongs in "selections"'],
+  [[write('post', '/orders', { data: {}, included: {} })], 'cannot use request inclusion'],
+  [times(101, () => create({})), 'the limit is 100'],
+  [undefined, 'requests: is required'],
+])('malformed composite %# gets 400, with nothing sent', async (requests, message) => {
+  const { json } = await gateway.post(COMPOSITE, { requests });
+  expect([json, service.seen]).toMatchObject([
+    {
+      status: 400,
+      errorCode: 'gw.api.rest.exceptions.BadInputException',
+      userMessage: expect.stringContaining(message),
+    },
+    [],
+  ]);
+});
+
+test.each([
+  ['post', '/nowhere/${id}', 'POST /nowhere/_'],
+  ['patch', '/blind', 'GET /blind'],
+])('a missing route for %s %s is found before the first write', async (method, uri, failedCall) => {
+  const { json } = await gateway.post(COMPOSITE, { requests: [create({ id: '$.id' }), write(method, uri, {})] });
+  expect([json, service.seen]).toMatchObject([{ failedCall, responses: [{ skipped: true }, { status: 404 }] }, []]);
+});
+
+test('a value stays a JSON value, and cannot break out of its string', () => {
+  fc.assert(
+    fc.property(
+      fc.jsonValue(),
+      fc.string({ unit: fc.constantFrom('"', '\\', '${v}', '$&', '}', 'a', '\n') }),
+      (value, text) => {
+        const variables = new Variables();
+        const body = JSON.stringify({ "it's": [value], text });
+        variables.capture('v', `$["it's"][0]`, body, 'v');
+        variables.capture('t', '$.text', body, 't');
+        expect(JSON.parse(variables.inBody('{"whole":"${v}","in":"<${t}>","k${t}":1}', 'body'))).toEqual({
+          whole: JSON.parse(JSON.stringify(value)),
+          in: `<${text}>`,
+          [`k${text}`]: 1,
+        });
+      },
+    ),
+  );
+});
+
+test('a number keeps its digits', () => {
+  const variables = new Variables();
+  variables.capture('n', '$.rows[?@.ok == true].n', '{"rows":[{"n":1},{"ok":true,"n":9007199254740993}]}', 'n');
+  expect([variables.inBody('["${n}",1.10]', 'body'), variables.inUri('/a/${n}', 'uri')]).toEqual([
+    '[9007199254740993,1.10]',
+    '/a/9007199254740993',
+  ]);
+});
