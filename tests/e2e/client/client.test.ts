@@ -1,12 +1,9 @@
-import { createHash, createHmac } from 'node:crypto';
 import { runInNewContext } from 'node:vm';
-import { SignatureV4 } from '@smithy/signature-v4';
 import { build } from 'esbuild';
-import fc from 'fast-check';
-import { createClient, SheafError } from '../../../client/index.ts';
-import { itemsIn } from '../../../client/items.ts';
-import { get, only, SUBMIT, startGateway, times } from '../../support/gateway.ts';
-import { closedPort, echo, reply, startService } from '../../support/service.ts';
+import { createClient } from '../../../client/index.ts';
+import { failureOf } from '../../client/failure.ts';
+import { get, only, startGateway, times } from '../../support/gateway.ts';
+import { echo, reply, startService } from '../../support/service.ts';
 import { collect, gate, until } from '../../support/waiting.ts';
 
 let service;
@@ -18,24 +15,6 @@ beforeAll(async () => {
   client = createClient({ url: `${gateway.url}/`, headers: { 'X-Who': 'me' } });
 });
 beforeEach(() => service.reset());
-
-/** The results before the error, and the error. */
-async function failureOf(results) {
-  const seen = [];
-  try {
-    for await (const result of results) seen.push(result);
-  } catch (error) {
-    expect(error).toBeInstanceOf(SheafError);
-    return {
-      seen,
-      message: error.message,
-      status: error.status,
-      unknown: error.unknown,
-      unsent: await collect(error.unsent),
-    };
-  }
-  throw new Error('it did not fail');
-}
 
 test('a result has its call, and every digit of its body', async () => {
   service.handle = ({ text, headers }, response) => response.writeHead(201, { 'X-Was': headers['x-who'] }).end(text);
@@ -187,62 +166,6 @@ describe('a failure accounts for every call', () => {
       unsent: sly,
     });
   });
-
-  test('when the gateway cannot be reached', async () => {
-    expect(await failureOf(createClient({ url: await closedPort() }).submit(calls))).toMatchObject({
-      unknown: [],
-      unsent: calls,
-    });
-  });
-
-  test.each([
-    [403, 0],
-    [301, 0],
-    [504, 5],
-    [201, 5],
-    [200, 5],
-  ])('when something else answers %i', async (status, unknown) => {
-    service.handle = (_, response) => reply(response, status, { message: 'Not today' }, { Location: '/elsewhere' });
-    const failure = await failureOf(createClient({ url: service.url }).submit(calls));
-    expect([failure.message, failure.unknown.length, failure.unsent.length, service.seen.length]).toEqual([
-      expect.stringContaining('Not today'),
-      unknown,
-      5 - unknown,
-      1,
-    ]);
-  });
-});
-
-test("SigV4: the signature is the one that the AWS SDK's signer makes", async () => {
-  const credentials = { accessKeyId: 'local', secretAccessKey: 'local', sessionToken: 'token' };
-  service.handle = (_, response) => response.end('[{"body":null,"status":204,"id":"0"}]');
-  await collect(
-    createClient({
-      url: `${service.url}/prod`,
-      sigv4: { region: 'eu-west-1', credentials: async () => credentials },
-    }).submit([get('/é')]),
-  );
-
-  const [{ headers, text, path }] = service.seen;
-  class Sha256 {
-    constructor(key) {
-      const hash = key ? createHmac('sha256', key) : createHash('sha256');
-      Object.assign(this, { update: (data) => hash.update(data), digest: async () => hash.digest() });
-    }
-  }
-  const signer = new SignatureV4({
-    service: 'execute-api',
-    region: 'eu-west-1',
-    credentials,
-    sha256: Sha256,
-    applyChecksum: false,
-  });
-  const signingDate = new Date(headers['x-amz-date'].replace(/(....)(..)(..T..)(..)/, '$1-$2-$3:$4:'));
-  const signed = await signer.sign(
-    { method: 'POST', path, headers: { host: headers.host }, body: text },
-    { signingDate },
-  );
-  expect([path, headers.authorization]).toEqual([`/prod${SUBMIT}`, signed.headers.authorization]);
 });
 
 test("bundled for a browser it is small, and runs on the web's globals alone", async () => {
@@ -261,28 +184,4 @@ test("bundled for a browser it is small, and runs on the web's globals alone", a
     { status: 200 },
   ]);
   expect(outputFiles[0].text.length).toBeLessThan(25_000);
-});
-
-test('the items of any array come out whole, wherever its bytes are cut', async () => {
-  const text = fc.string({ unit: fc.constantFrom('"', '\\', '{', '}', ']', ',', '😀', '\n') });
-  const item = fc.dictionary(text, fc.oneof(text, fc.jsonValue()));
-  await fc.assert(
-    fc.asyncProperty(fc.array(item), fc.integer({ min: 1, max: 40 }), async (items, size) => {
-      const texts = items.map((one) => JSON.stringify(one));
-      const bytes = Buffer.from(` [${texts.join(',\n')}]`);
-      const chunks = times(Math.ceil(bytes.length / size), (i) => bytes.subarray(i * size, (i + 1) * size));
-      expect(await collect(itemsIn(chunks))).toEqual(texts);
-    }),
-  );
-});
-
-test('what would be ignored is refused', async () => {
-  const client = createClient({ url: gateway.url });
-  expect(() => createClient({ url: gateway.url, header: {} })).toThrow('"header" is no option');
-  expect(() => client.submit([get('/a')], { reqHeaders: [] })).toThrow('"reqHeaders" is no option');
-  expect(() => client.submit(get('/a'))).toThrow('calls must be an array');
-  await expect(client.submit([get('/a', { headers: {} })]).next()).rejects.toThrow(
-    'calls[0]: "headers" would not be sent',
-  );
-  expect(service.seen).toEqual([]);
 });

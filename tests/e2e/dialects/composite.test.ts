@@ -1,5 +1,3 @@
-import fc from 'fast-check';
-import { Variables } from '../../../core/dialects/composite/variables.ts';
 import { only, startGateway, times } from '../../support/gateway.ts';
 import { startService } from '../../support/service.ts';
 import { COMPOSITE, REFUSED, shop, write } from '../../support/shop.ts';
@@ -132,33 +130,4 @@ test.each([
 ])('a missing route for %s %s is found before the first write', async (method, uri, failedCall) => {
   const { json } = await gateway.post(COMPOSITE, { requests: [create({ id: '$.id' }), write(method, uri, {})] });
   expect([json, service.seen]).toMatchObject([{ failedCall, responses: [{ skipped: true }, { status: 404 }] }, []]);
-});
-
-test('a value stays a JSON value, and cannot break out of its string', () => {
-  fc.assert(
-    fc.property(
-      fc.jsonValue(),
-      fc.string({ unit: fc.constantFrom('"', '\\', '${v}', '$&', '}', 'a', '\n') }),
-      (value, text) => {
-        const variables = new Variables();
-        const body = JSON.stringify({ "it's": [value], text });
-        variables.capture('v', `$["it's"][0]`, body, 'v');
-        variables.capture('t', '$.text', body, 't');
-        expect(JSON.parse(variables.inBody('{"whole":"${v}","in":"<${t}>","k${t}":1}', 'body'))).toEqual({
-          whole: JSON.parse(JSON.stringify(value)),
-          in: `<${text}>`,
-          [`k${text}`]: 1,
-        });
-      },
-    ),
-  );
-});
-
-test('a number keeps its digits', () => {
-  const variables = new Variables();
-  variables.capture('n', '$.rows[?@.ok == true].n', '{"rows":[{"n":1},{"ok":true,"n":9007199254740993}]}', 'n');
-  expect([variables.inBody('["${n}",1.10]', 'body'), variables.inUri('/a/${n}', 'uri')]).toEqual([
-    '[9007199254740993,1.10]',
-    '/a/9007199254740993',
-  ]);
 });

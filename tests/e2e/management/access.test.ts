@@ -1,5 +1,4 @@
-import { authenticator } from '../../../core/management/semp/authentication.ts';
-import { only, sheaf, startGateway, times } from '../../support/gateway.ts';
+import { only, sheaf, startGateway } from '../../support/gateway.ts';
 import { basic, startManaged } from '../../support/semp.ts';
 import { until } from '../../support/waiting.ts';
 
@@ -54,19 +53,4 @@ test('a change is logged with its user', async () => {
     object: 'main',
     changed: ['enabled'],
   });
-});
-
-test('repeated failures wait longer and longer, then are turned away, and hold up nobody else', async () => {
-  const waits = [];
-  const clock = { now: () => 0, after: (ms, wake) => waits.push(ms) && wake() };
-  const authenticate = authenticator([{ name: 'writer', passwordHash }], clock);
-  const attempt = (headers, sourceIp) =>
-    authenticate({ headers: Object.entries(headers), scope: { caller: { identity: { sourceIp } } } }).then(
-      ({ name }) => name,
-      ({ message }) => message,
-    );
-
-  const answers = await Promise.all(times(9, (i) => attempt(basic('writer', `guess ${i}`), '192.0.2.1')));
-  expect([waits, answers.at(-1)]).toEqual([[250, 750, 1750, 3750, 7750], 'Too many failed attempts. Try again later.']);
-  expect(await attempt(as('writer'), '192.0.2.2')).toBe('writer');
 });

@@ -1,8 +1,5 @@
 import { Validator } from '@seriousme/openapi-schema-validator';
 import Ajv from 'ajv';
-import * as v from 'valibot';
-import { attribute } from '../../../core/config/attribute.ts';
-import { specOf } from '../../../core/management/semp/spec.ts';
 import { get } from '../../support/gateway.ts';
 import { refusal, startManaged } from '../../support/semp.ts';
 import { startService } from '../../support/service.ts';
@@ -125,12 +122,6 @@ describe('the OpenAPI documents', () => {
       timeoutMs: { 'x-default': 30_000 },
       source: { 'x-readOnlyPost': true },
     });
-  });
-
-  test('a deprecated attribute is marked by one line of the model', () => {
-    const attributes = { old: attribute(v.optional(v.string()), 'Old.', { deprecated: true }) };
-    const { definitions } = specOf('config', [{ name: 'Thing', collection: 'things', attributes }], 'http://a');
-    expect(definitions.Thing.properties.old['x-deprecated']).toBe(true);
   });
 
   test("the gateway's own describes the batch routes", async () => {

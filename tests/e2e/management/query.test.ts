@@ -1,10 +1,3 @@
-import fc from 'fast-check';
-import { SempError } from '../../../core/management/semp/errors.ts';
-import { services } from '../../../core/management/semp/objects/config.ts';
-import { parseSelect } from '../../../core/management/semp/select.ts';
-import { idOf, targetOf } from '../../../core/management/semp/target.ts';
-import { parseWhere } from '../../../core/management/semp/where.ts';
-import { literalsOf, matchesLiterals } from '../../../core/management/semp/wildcard.ts';
 import { times } from '../../support/gateway.ts';
 import { refusal, startManaged } from '../../support/semp.ts';
 
@@ -93,50 +86,4 @@ test('a cursor stays right while objects come and go', async () => {
   ];
   const found = await pageThrough(`${routes}?count=2`, () => changes.shift()?.());
   expect(found.map(({ prefix }) => prefix[1]).join('')).toBe('bcdefg');
-});
-
-describe('the parsers', () => {
-  const from = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 9 });
-
-  test('a wildcard matches what the same regular expression would', () => {
-    fc.assert(
-      fc.property(from('a', 'b', '*', '\\*'), from('a', 'b', '*'), (pattern, text) => {
-        const expression = new RegExp(`^${pattern.replace(/(?<!\\)\*/g, '.*')}$`);
-        expect(matchesLiterals(text, literalsOf(pattern))).toBe(expression.test(text));
-      }),
-      { numRuns: 3000 },
-    );
-  });
-
-  test('a pattern on which a regular expression would never end is answered', () => {
-    expect(matchesLiterals('a'.repeat(5000), literalsOf(`${'*a'.repeat(2000)}*b`))).toBe(false);
-  });
-
-  test('select and where either read a text or refuse it, and select only ever leaves out', () => {
-    const object = { name: 'a', enabled: true, timeoutMs: 5, retryStatuses: [503] };
-    const attempt = (work) => {
-      try {
-        work();
-      } catch (error) {
-        if (!(error instanceof SempError)) throw error;
-      }
-    };
-    fc.assert(
-      fc.property(from('name', 'timeoutMs', 'retryStatuses', '*', '-', ',', '.', '==', '<', '5', '\\'), (text) => {
-        attempt(() => expect(object).toMatchObject(parseSelect(text, services)(object)));
-        attempt(() => expect(typeof parseWhere([text], services)(object)).toBe('boolean'));
-      }),
-      { numRuns: 3000 },
-    );
-  });
-
-  test('any id comes back from its URI', () => {
-    fc.assert(
-      fc.property(fc.string({ unit: 'grapheme' }), (prefix) => {
-        const id = idOf(services.children[0], { method: 'GET', prefix });
-        expect(id).toMatch(/^GET,[\w.~%-]*$/);
-        expect(targetOf([services], ['services', 's', 'routes', id]).ids).toEqual({ method: 'GET', prefix });
-      }),
-    );
-  });
 });

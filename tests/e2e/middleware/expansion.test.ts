@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ZipWriter, zipEntry } from '../../../core/middleware/expansion/zip-format.ts';
 import { invokeEndpoint } from '../../../examples/invoke-endpoint.ts';
 import { listen, localAws } from '../../../examples/loopback.ts';
 import { managed, scratch } from '../../support/cleanup.ts';
@@ -373,12 +372,6 @@ describe('zip', () => {
     const response = await gateway.open('/big?expand=1&zip=store');
     expect(await settled(() => service.seen.length)).toBeLessThan(60);
     response.destroy();
-  });
-
-  test('more than 65,535 entries open', async () => {
-    const zip = new ZipWriter();
-    const entries = times(66_000, (i) => Buffer.concat(zip.add(zipEntry(`${i}`, Buffer.from('x'), false))));
-    expect(await namesIn(Buffer.concat([...entries, zip.end()]))).toHaveLength(66_000);
   });
 });
 

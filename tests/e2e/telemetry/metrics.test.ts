@@ -1,6 +1,4 @@
-import { jest } from '@jest/globals';
-import { embeddedMetrics } from '../../../adapters/telemetry/embedded.ts';
-import { get, only, startGateway, times } from '../../support/gateway.ts';
+import { get, only, startGateway } from '../../support/gateway.ts';
 import { startService } from '../../support/service.ts';
 import { storage, treeOf } from '../../support/storage.ts';
 
@@ -35,27 +33,4 @@ test.each([
   expect(lines).toEqual(
     expect.arrayContaining([`# TYPE ${prefix}_calls_total counter`, ...expected.map((line) => `${prefix}_${line}`)]),
   );
-});
-
-test('on Lambda they are embedded metrics, with at most 100 values that span the range', () => {
-  const write = jest.spyOn(process.stdout, 'write').mockReturnValue(true);
-  embeddedMetrics('sheaf')([
-    { name: 'calls_total', labels: { service: 'a', outcome: 'ok' }, values: [3] },
-    { name: 'call_duration_seconds', labels: { service: 'a' }, values: times(1000, (i) => 999 - i) },
-  ]);
-  const [calls, { sheaf_call_duration_seconds: durations }] = write.mock.calls.map(([line]) => JSON.parse(line));
-  write.mockRestore();
-
-  const directive = {
-    Namespace: 'Sheaf',
-    Dimensions: [['service', 'outcome']],
-    Metrics: [{ Name: 'sheaf_calls_total', Unit: 'Count' }],
-  };
-  expect(calls).toEqual({
-    _aws: { Timestamp: expect.any(Number), CloudWatchMetrics: [directive] },
-    service: 'a',
-    outcome: 'ok',
-    sheaf_calls_total: 3,
-  });
-  expect([durations.length, durations[0], durations[99]]).toEqual([100, 0, 999]);
 });

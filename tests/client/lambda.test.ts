@@ -1,16 +1,16 @@
 import { jest } from '@jest/globals';
-import { createClient } from '../../../client/index.ts';
-import { listen } from '../../../examples/loopback.ts';
-import { orchardService } from '../../../examples/orchard-service.ts';
-import { managed } from '../../support/cleanup.ts';
-import { get, sheaf, times } from '../../support/gateway.ts';
-import { provideLambdaRuntime } from '../../support/lambda.ts';
-import { reply, startService } from '../../support/service.ts';
-import { startStreamEndpoint } from '../../support/stream-endpoint.ts';
-import { collect } from '../../support/waiting.ts';
+import { createClient } from '../../client/index.ts';
+import { listen } from '../../examples/loopback.ts';
+import { orchardService } from '../../examples/orchard-service.ts';
+import { managed } from '../support/cleanup.ts';
+import { get, times } from '../support/gateway.ts';
+import { provideLambdaRuntime } from '../support/lambda.ts';
+import { reply, startService } from '../support/service.ts';
+import { startStreamEndpoint } from '../support/stream-endpoint.ts';
+import { collect } from '../support/waiting.ts';
 
 provideLambdaRuntime();
-const { createHandler } = await import('../../../index.ts');
+const { createHandler } = await import('../../index.ts');
 
 let service;
 let lambda;
@@ -39,7 +39,7 @@ beforeEach(() => {
 afterAll(() => jest.restoreAllMocks());
 
 test('the example function calls Sheaf by a streamed invocation', async () => {
-  const { handler: report } = await import('../../../examples/report-function.ts');
+  const { handler: report } = await import('../../examples/report-function.ts');
   expect(await report({ trees: ['north/alder', 'south/cedar', 'south/elm'] })).toEqual({
     counts: { apple: 1, quince: 1 },
     failed: ['/orchard/v1/rows/south/elm'],
@@ -81,9 +81,4 @@ test.each([
   lambda.handle = (_, response) => reply(response, status, { message: 'no' }, { 'X-Amzn-ErrorType': type });
   await expect(collect(client.submit([get('/a')]))).rejects.toMatchObject({ status, unknown });
   expect(lambda.seen).toHaveLength(1);
-});
-
-test('sheaf submit --function', async () => {
-  const { code, stdout } = await sheaf(['submit', '-', '--function', 'sheaf'], { input: JSON.stringify(get('/a')) });
-  expect([code, JSON.parse(stdout).body]).toEqual([0, { method: 'GET', url: '/a' }]);
 });

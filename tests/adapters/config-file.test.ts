@@ -1,9 +1,8 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import Ajv from 'ajv';
 import { parse } from 'yaml';
-import { readConfig } from '../../../adapters/config-file.ts';
-import { scratch } from '../../support/cleanup.ts';
+import { readConfig } from '../../adapters/config-file.ts';
+import { scratch } from '../support/cleanup.ts';
 
 function read(content) {
   const path = join(scratch(), 'sheaf.yml');
@@ -48,11 +47,4 @@ test.each([
   ['cors: { origins: ["*"], credentials: true }', 'must name each origin'],
 ])('mistake %# is named', (content, message) => {
   expect(() => read(content)).toThrow(message);
-});
-
-test("the editor's schema accepts the example config, and not a misspelt key", () => {
-  const valid = new Ajv({ strict: false }).compile(JSON.parse(readFileSync('dist/sheaf.schema.json', 'utf8')));
-  expect(valid(parse(readFileSync('sheaf.yml', 'utf8')))).toBe(true);
-  expect(valid(JSON.parse(service({ allowAnonymous: false })))).toBe(true);
-  expect(valid(JSON.parse(service({ timeout: 5 })))).toBe(false);
 });
