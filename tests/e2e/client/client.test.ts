@@ -80,10 +80,10 @@ test('an endless input is read only as needed, and closed when the reader leaves
 
 describe('sending again', () => {
   test("only what Sheaf marks as never sent, not a service's own 503 or a write in doubt", async () => {
-    const resting = await startGateway(only(service, { breakerFailures: 2, breakerRestMs: 100 }));
+    const withBreaker = await startGateway(only(service, { breakerFailures: 2, breakerRestMs: 100 }));
     service.handle = (seen, response) => (seen.path === '/reset' ? seen.socket.destroy() : echo(seen, response));
     const calls = ['/a?status=503', '/reset', '/b'].map((uri) => ({ method: 'POST', uri }));
-    const results = await collect(createClient({ url: resting.url }).submit(calls));
+    const results = await collect(createClient({ url: withBreaker.url }).submit(calls));
     expect(results.map(({ status, outcome }) => [status, outcome])).toEqual([
       [503, 'answered'],
       [502, 'unknown'],

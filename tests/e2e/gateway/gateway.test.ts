@@ -110,7 +110,7 @@ describe('maxConcurrency', () => {
     expect([service.peak, service.seen.length]).toEqual([2, 12]);
   });
 
-  test('a call that waits out its timeout for a slot gets 503, reason 3', async () => {
+  test('a call that waits out its timeout for a permit gets 503, reason 3', async () => {
     const results = await gateway.results(
       times(6, () => get('/narrow?ms=700')),
       { threads: 6 },
@@ -119,7 +119,7 @@ describe('maxConcurrency', () => {
     expect(service.seen).toHaveLength(4);
   });
 
-  test('a call that passes through gives its slot back', async () => {
+  test('a call that passes through gives its permit back', async () => {
     for (let i = 0; i < 5; i++) expect((await gateway.send('/narrow')).status).toBe(200);
   });
 });

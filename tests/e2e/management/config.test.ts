@@ -174,17 +174,17 @@ describe('attributes', () => {
     expect(await hasSecret(path)).toBe(false);
   });
 
-  test('auto-disable: a change restarts the service, and so ends its rest', async () => {
+  test('auto-disable: a change restarts the service, and so closes its open circuit', async () => {
     const path = await create({ breakerFailures: 1, breakerRestMs: 900_000 });
-    await semp('POST', `${path}/routes`, { prefix: '/resting' });
-    expect(await gateway.results([get('/resting?status=500'), get('/resting')])).toMatchObject([
+    await semp('POST', `${path}/routes`, { prefix: '/open' });
+    expect(await gateway.results([get('/open?status=500'), get('/open')])).toMatchObject([
       { status: 500 },
       { status: 503 },
     ]);
     await semp('PATCH', path, { timeoutMs: 999 });
-    expect((await gateway.send('/resting')).status).toBe(503);
+    expect((await gateway.send('/open')).status).toBe(503);
     await semp('PATCH', path, { breakerRestMs: 800_000 });
-    expect((await gateway.send('/resting')).status).toBe(200);
+    expect((await gateway.send('/open')).status).toBe(200);
     await until(() => gateway.logged('management change').at(-1).restarted);
   });
 

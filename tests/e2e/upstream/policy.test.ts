@@ -89,8 +89,8 @@ describe('retry', () => {
   });
 });
 
-describe('a rest', () => {
-  test('a failing service gets quick 503s, then one probe at a time, then its calls again', async () => {
+describe('an open circuit', () => {
+  test('a failing service gets quick 503s, then one half-open trial at a time, then its calls again', async () => {
     const gateway = await startGateway(only(service, { breakerFailures: 3, breakerRestMs: 1000 }));
     const results = await gateway.results(
       times(6, () => get('/a?status=500')),
@@ -103,18 +103,18 @@ describe('a rest', () => {
     });
 
     await sleep(1100);
-    const probe = gate();
-    service.reset((seen, response) => probe.opened.then(() => echo(seen, response)));
-    const probing = gateway.results([get('/probe')]);
+    const halfOpen = gate();
+    service.reset((seen, response) => halfOpen.opened.then(() => echo(seen, response)));
+    const trial = gateway.results([get('/trial')]);
     await until(() => service.seen.length === 1);
     expect(statuses(await gateway.results([get('/a')]))).toEqual([503]);
-    probe.open();
-    expect(statuses([...(await probing), ...(await gateway.results([get('/a')]))])).toEqual([200, 200]);
+    halfOpen.open();
+    expect(statuses([...(await trial), ...(await gateway.results([get('/a')]))])).toEqual([200, 200]);
   });
 
   test.each([
     ['retries', { retryAttempts: 3, retryStatuses: [500, 503] }, 1],
-    ['calls that wait for a slot', { maxConcurrency: 1 }, 10],
+    ['calls that wait for a permit', { maxConcurrency: 1 }, 10],
   ])('%s do not get past it', async (_, keys, threads) => {
     const gateway = await startGateway(only(service, { breakerFailures: 2, breakerRestMs: 20_000, ...keys }));
     const results = await gateway.results(
