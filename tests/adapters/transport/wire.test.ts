@@ -57,7 +57,7 @@ const replies = fc
         framing
       ],
     ];
-    const _chunked = `${chunks.map((one) => `${one.length.toString(16)}${extension}\r\n${one}\r\n`).join('')}0\r\n${trailer}\r\n`;
+    const chunked = `${chunks.map((one) => `${one.length.toString(16)}${extension}\r\n${one}\r\n`).join('')}0\r\n${trailer}\r\n`;
     const head = `HTTP/1.1 ${status}${reason}\r\n${all.map(([name, value]) => `${name}:${pad}${value}${pad}\r\n`).join('')}\r\n`;
     return {
       framing,
