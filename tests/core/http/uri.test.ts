@@ -40,6 +40,29 @@ test('a refusal shows neither the query nor a password', () => {
   expect(() => parseUri('https://me:pw@other.example/a?key=k', 'uri')).toThrow(/got "https:\/\/other.example\/a"$/);
 });
 
+test('a URI of harmless pieces is accepted, and only what cannot go on the wire is changed', () => {
+  // Each piece as it is given, and as it goes out.
+  const kept = (...texts) => texts.map((text) => [text, text]);
+  const anywhere = [
+    ...kept(..."aZ7-_~!$&'()*+,;=:@", 'a.b', '..c', 'd..', '%41', '%2c', 'a%2Fb', '%25'),
+    [' ', '%20'],
+    ['é', '%C3%A9'],
+    ['😀', '%F0%9F%98%80'],
+  ];
+  const segment = fc.array(fc.constantFrom(...anywhere), { minLength: 1, maxLength: 4 });
+  const query = fc.array(fc.constantFrom(...anywhere, ...kept('/../', '//', '?', '\\', '%', '%2e', '[]', '"')));
+  fc.assert(
+    fc.property(fc.array(segment, { maxLength: 4 }), fc.option(query, { freq: 2 }), (segments, parameters) => {
+      const [given, sent] = [0, 1].map((side) => {
+        const textOf = (pieces) => pieces.map((piece) => piece[side]).join('');
+        return `/${segments.map(textOf).join('/')}${parameters ? `?${textOf(parameters)}` : ''}`;
+      });
+      expect(parseUri(given, 'uri')).toBe(sent);
+    }),
+    { numRuns: 2000 },
+  );
+});
+
 test('whatever is accepted stays under its first segment, even for a server that decodes it first', () => {
   const piece = fc.constantFrom('/', '/', '.', '..', '%2e', '%2F', '%5c', '\\', 'a', ';', ' ', '%25', '2e', '?', '%3f');
   fc.assert(
@@ -47,7 +70,10 @@ test('whatever is accepted stays under its first segment, even for a server that
       let uri: string;
       try {
         uri = parseUri(`/route/${chunks.join('')}`, 'uri');
-      } catch {
+      } catch (error) {
+        expect(error.message).toMatch(/^uri: must/);
+        // Only a dot or a backslash, however it is written, can lead outside.
+        expect(chunks.join('')).toMatch(/[.\\]|%(?:25)?2e|%5c/);
         return;
       }
       for (const read of [uri, percentDecode(uri)])
