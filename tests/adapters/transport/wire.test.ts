@@ -86,14 +86,43 @@ test('no reply that is cut short passes for whole', () => {
   );
 });
 
-test("a damaged reply is never read differently from how Node's own parser reads it", async () => {
+/** What Sheaf accepts on purpose and Node's parser does not, each as a rewrite to the form that both accept. */
+const DIFFERENCES = [
+  // RFC 9110 allows a tab after any field value. Node's parser allows none after these two.
+  (text) => text.replace(/(?<=\r\n(?:content-length|transfer-encoding):[ \t]*\w+)[ \t]+(?=\r\n)/gi, ''),
+  // An interim reply is only skipped. Node's parser takes one in HTTP/1.0 for the end of the connection.
+  (text) => text.replace(/^HTTP\/1\.0(?= 1)/, 'HTTP/1.1'),
+  // Some servers pad a chunk's size, and extensions are never used. Neither may hold CR or LF, so the line's end is clear.
+  (text) => text.replace(/(?<=\r\n[0-9a-f]+)[ \t]*(?:;[^\r\n]*)?(?=\r\n)/gi, ''),
+];
+
+// A fault, and no deliberate difference: the reader takes any line after the last chunk for a trailer field.
+// Once it refuses these, make this a plain test, and delete `withoutTrailer`.
+test.failing.each([
+  '0\r\nX-Sum: 1\n\r\n\r\n',
+  '0\r\n\nX-Sum: 1\r\n\r\n',
+  '0\r\nthe body, after a damaged size\r\n0\r\n\r\n',
+])('known to fail: the malformed trailer in %j is refused', (chunks) => {
+  expect(read(`HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${chunks}`)).toBeUndefined();
+});
+
+function withoutTrailer(text) {
+  const from = text.search(/\r\ntransfer-encoding:/i);
+  const starts = [...text.matchAll(/\r\n/g)]
+    .filter(({ index }) => from >= 0 && index > from)
+    .map(({ index }) => `${text.slice(0, index)}\r\n\r\n`);
+  return starts.find((start) => read(start)) ?? text;
+}
+
+test("a damaged reply that Sheaf accepts is accepted by Node's own parser too, and read alike", async () => {
   let served;
   const server = createServer((socket) =>
     socket.on('error', () => {}).once('data', () => socket.end(served, 'latin1')),
   );
   await once(server.listen(0, '127.0.0.1'), 'listening');
   managed({ stop: () => server.close() });
-  const byNode = async () => {
+  const byNode = async (text) => {
+    served = text;
     const [response] = await once(
       httpGet(`http://127.0.0.1:${server.address().port}`, { agent: false }).on('error', () => {}),
       'response',
@@ -105,6 +134,8 @@ test("a damaged reply is never read differently from how Node's own parser reads
     };
   };
 
+  const asText = ({ status, headers, body }) => JSON.stringify([status, headers, body]);
+
   let compared = 0;
   await fc.assert(
     fc.asyncProperty(
@@ -114,13 +145,16 @@ test("a damaged reply is never read differently from how Node's own parser reads
       fc.nat(1),
       async ({ text }, where, put, cut) => {
         const at = where % text.length;
-        served = text.slice(0, at) + put + text.slice(at + cut);
-        // After "chunked", Node's parser does not take a tab for white space, as RFC 9112 does.
-        if (/Chunked *\t/.test(served)) return;
-        const own = read(served);
-        const other = own && (await byNode().catch(() => undefined));
-        if (!other) return;
+        let damaged = text.slice(0, at) + put + text.slice(at + cut);
+        const own = read(damaged);
+        if (!own) return;
         compared++;
+        let other = await byNode(damaged).catch(String);
+        for (const rewrite of [...DIFFERENCES, withoutTrailer]) {
+          if (asText(own) === asText(other)) return;
+          damaged = rewrite(damaged);
+          other = await byNode(damaged).catch(String);
+        }
         expect(own).toEqual(other);
       },
     ),
