@@ -12,6 +12,7 @@ export interface ReplyListener {
 const MAX_TEXT_BYTES = 64 * 1024;
 const [LINE_END, HEAD_END] = [Buffer.from('\r\n'), Buffer.from('\r\n\r\n')];
 const CHUNK_SIZE = /^([0-9a-f]{1,12})[ \t]*(?:;[^\r\n]*)?\r\n$/i;
+const TRAILER_LINE = /^[\w!#$%&'*+.^`|~-]+:[\t\x20-\x7e\x80-\xff]*\r\n$/;
 
 type Expected = 'head' | 'body' | 'chunk size' | 'chunk' | 'chunk end' | 'trailer' | 'nothing';
 
@@ -94,7 +95,8 @@ export class ReplyReader {
 
   #afterLine(line: string): Expected {
     const isEmpty = line.length === LINE_END.length;
-    if (this.#expected === 'trailer') return isEmpty ? 'nothing' : 'trailer';
+    if (this.#expected === 'trailer' && isEmpty) return 'nothing';
+    if (this.#expected === 'trailer' && TRAILER_LINE.test(line)) return 'trailer';
     if (this.#expected === 'chunk end' && isEmpty) return 'chunk size';
     const size = this.#expected === 'chunk size' ? CHUNK_SIZE.exec(line)?.[1] : undefined;
     if (size === undefined) throw new MalformedReply('a malformed chunk');

@@ -96,23 +96,14 @@ const DIFFERENCES = [
   (text) => text.replace(/(?<=\r\n[0-9a-f]+)[ \t]*(?:;[^\r\n]*)?(?=\r\n)/gi, ''),
 ];
 
-// A fault, and no deliberate difference: the reader takes any line after the last chunk for a trailer field.
-// Once it refuses these, make this a plain test, and delete `withoutTrailer`.
-test.failing.each([
+test.each([
   '0\r\nX-Sum: 1\n\r\n\r\n',
   '0\r\n\nX-Sum: 1\r\n\r\n',
   '0\r\nthe body, after a damaged size\r\n0\r\n\r\n',
-])('known to fail: the malformed trailer in %j is refused', (chunks) => {
+])('the malformed trailer in %j is refused', (chunks) => {
   expect(read(`HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${chunks}`)).toBeUndefined();
 });
 
-function withoutTrailer(text) {
-  const from = text.search(/\r\ntransfer-encoding:/i);
-  const starts = [...text.matchAll(/\r\n/g)]
-    .filter(({ index }) => from >= 0 && index > from)
-    .map(({ index }) => `${text.slice(0, index)}\r\n\r\n`);
-  return starts.find((start) => read(start)) ?? text;
-}
 
 test("a damaged reply that Sheaf accepts is accepted by Node's own parser too, and read alike", async () => {
   let served;
@@ -150,7 +141,7 @@ test("a damaged reply that Sheaf accepts is accepted by Node's own parser too, a
         if (!own) return;
         compared++;
         let other = await byNode(damaged).catch(String);
-        for (const rewrite of [...DIFFERENCES, withoutTrailer]) {
+        for (const rewrite of DIFFERENCES) {
           if (asText(own) === asText(other)) return;
           damaged = rewrite(damaged);
           other = await byNode(damaged).catch(String);
