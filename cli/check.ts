@@ -2,16 +2,19 @@ import { existsSync } from 'node:fs';
 import { fileStores } from '../adapters/store/files.ts';
 import { isMethod } from '../core/batch/envelope.ts';
 import { dialectOf } from '../core/dialects/table.ts';
+import { backgroundScope, NO_BODY } from '../core/http/call.ts';
+import { isRead } from '../core/http/forwarding.ts';
 import { isReserved, parseUri, pathOf, withoutTrailingSlash } from '../core/http/uri.ts';
 import { createRouter, type Router } from '../core/routing/router.ts';
 import { sharedStateOf } from '../handlers/wiring/shared-state.ts';
 import { type Command, UsageError } from './command.ts';
+import { describeUndo } from './describe-undo.ts';
 import { configOf, DEFAULT_DATA_DIR, LOCAL_FLAGS, type LocalFlag } from './local.ts';
 
 const isFile = (word: string): boolean => /\.(?:ya?ml|json)$/i.test(word);
 
 export const check: Command<LocalFlag> = {
-  summary: 'Validate a config, and say which service a path would reach',
+  summary: 'Validate a config, and say where a call would go and how it would be undone',
   usage: '[--config FILE] [[METHOD] PATH]',
   details: 'METHOD is GET unless given. The exit code is 1 if the path reaches nothing, and 2 if the config is wrong.',
   maxArguments: 3,
@@ -47,8 +50,11 @@ export const check: Command<LocalFlag> = {
     if (words.length > 0 || !isMethod(method))
       throw new UsageError('expected a method and a path, such as: GET /orders/7');
     const uri = parseUri(path, 'the path');
-    const destination = destinationOf(method, uri, createRouter(config.services));
+    const router = createRouter(config.services);
+    const destination = destinationOf(method, uri, router);
     console.log(`${method} ${pathOf(uri)} → ${destination ?? 'no route'}`);
+    const call = { method, uri, headers: [], body: NO_BODY, deadline: 0, scope: backgroundScope('check') };
+    if (destination?.startsWith('service') && !isRead(call)) console.log(`In a unit: ${describeUndo(call, router)}.`);
     return destination === undefined ? 1 : 0;
   },
 };

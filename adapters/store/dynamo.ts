@@ -32,12 +32,12 @@ export function dynamoStores(TableName: string): Stores {
         return Item && storedOf(Item);
       },
 
-      async list() {
+      async list(prefix) {
         const found: Stored[] = [];
         const query = {
           TableName,
-          KeyConditionExpression: 'pk = :name',
-          ExpressionAttributeValues: { ':name': { S: name } },
+          KeyConditionExpression: `pk = :name${prefix ? ' AND begins_with(sk, :prefix)' : ''}`,
+          ExpressionAttributeValues: { ':name': { S: name }, ...(prefix ? { ':prefix': { S: prefix } } : {}) },
           ConsistentRead: true,
         };
         let ExclusiveStartKey: Item | undefined;
@@ -78,8 +78,16 @@ export function dynamoStores(TableName: string): Stores {
 const storedOf = ({ sk, revision, gzip }: Item): Stored => ({
   key: sk?.S ?? '',
   revision: revision?.S ?? '',
-  value: gzip?.B ? gunzipSync(gzip.B).toString() : '',
+  value: inflated(gzip?.B),
 });
+
+function inflated(bytes: Uint8Array = new Uint8Array()): string {
+  try {
+    return gunzipSync(bytes).toString();
+  } catch {
+    return '';
+  }
+}
 
 /** Whether a write's condition held. */
 const held = (write: Promise<unknown>): Promise<boolean> =>

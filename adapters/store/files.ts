@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, readFile, rename, rm, rmdir, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../../core/http/errors.ts';
+import { percentDecode } from '../../core/http/uri.ts';
 import type { Store, Stored, Stores } from '../../core/ports/store.ts';
 
 /*
@@ -25,7 +26,7 @@ function fileStore(root: string): Store {
     for (let missing: string | undefined; ; ) {
       const revision = currentIn(await namesIn(folder));
       if (revision === undefined) return undefined;
-      if (revision === missing) throw new Error(`${join(folder, revision)}.json is missing`);
+      if (revision === missing) return { key, value: '', revision };
       const value = await unless(['ENOENT'], readFile(join(folder, `${revision}.json`), 'utf8'));
       if (value !== false) return { key, value, revision };
       // Replaced between the two reads, most likely.
@@ -36,10 +37,11 @@ function fileStore(root: string): Store {
   return {
     get,
 
-    async list() {
+    async list(prefix = '') {
       const found: Stored[] = [];
       for (const name of await namesIn(root)) {
-        const stored = name.startsWith('.') ? undefined : await get(decodeURIComponent(name));
+        const key = percentDecode(name);
+        const stored = name.includes('.') || !key.startsWith(prefix) ? undefined : await get(key);
         if (stored) found.push(stored);
       }
       return found;

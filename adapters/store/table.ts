@@ -10,7 +10,7 @@ export function tableStores(table: string | undefined): Stores {
   };
   return (name) => ({
     get: async (key) => (await load())(name).get(key),
-    list: async () => (await load())(name).list(),
+    list: async (prefix) => (await load())(name).list(prefix),
     put: async (key, value, expected) => (await load())(name).put(key, value, expected),
     remove: async (key, expected) => (await load())(name).remove(key, expected),
   });

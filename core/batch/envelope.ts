@@ -2,13 +2,14 @@ import * as v from 'valibot';
 import type { Call } from '../http/call.ts';
 import { decodeText } from '../http/charset.ts';
 import { Fault } from '../http/errors.ts';
-import { FIELD_VALUE, TOKEN } from '../http/headers.ts';
+import { FIELD_VALUE, type HeaderEdit, headerBytes, MAX_HEADERS, TOKEN } from '../http/headers.ts';
 import { isJsonType, mediaParameterOf, mediaTypeOf } from '../http/media-type.ts';
 import { Scanner } from '../json/scan.ts';
+import { dictionary } from '../json/validation.ts';
 
 /**
- * The JSON of a batch, checked and made safe for an ordinary parser: each `requests[i].body` has become a string that
- * holds its source text. A parser would round its numbers and balk at a key such as `__proto__`.
+ * The JSON of a batch, checked and made safe for an ordinary parser: the `body` and `parameters` of each call have become strings that
+ * hold their source text. A parser would round its numbers and balk at a key such as `__proto__`.
  */
 export function envelopeText({ headers, body }: Call): string {
   if (body.length === 0) throw new Fault('missingBody', 'the body is missing; send JSON such as {"requests": […]}');
@@ -23,6 +24,9 @@ export function envelopeText({ headers, body }: Call): string {
   return quoteBodies(decodeText(body, mediaParameterOf(headers, 'charset')));
 }
 
+const LISTS = ['requests', 'selections'];
+const RAW_KEYS = ['body', 'parameters'];
+
 function quoteBodies(text: string): string {
   const scanner = new Scanner(text);
   let quoted = '';
@@ -32,11 +36,11 @@ function quoteBodies(text: string): string {
     quoted += text.slice(copied, scanner.at - source.length) + JSON.stringify(source);
     copied = scanner.at;
   };
-  const within = (key: string, visit: () => void): void => {
-    if (scanner.peek() === '{') scanner.members((name) => (name === key ? visit() : scanner.skip()));
+  const within = (keys: readonly string[], visit: () => void): void => {
+    if (scanner.peek() === '{') scanner.members((name) => (keys.includes(name) ? visit() : scanner.skip()));
     else scanner.skip();
   };
-  within('requests', () => (scanner.peek() === '[' ? scanner.items(() => within('body', quote)) : scanner.skip()));
+  within(LISTS, () => (scanner.peek() === '[' ? scanner.items(() => within(RAW_KEYS, quote)) : scanner.skip()));
   scanner.end();
   return quoted + text.slice(copied);
 }
@@ -56,6 +60,15 @@ export const headerNameField = v.pipe(
 export const headerValueField = v.pipe(
   v.string(),
   v.regex(FIELD_VALUE, 'must not contain CR, LF or another control character'),
+);
+
+/** A call's own headers as an object, and as the edits that they stand for. */
+export const headersField = v.pipe(
+  dictionary(headerNameField, headerValueField),
+  v.maxEntries(MAX_HEADERS, `must have at most ${MAX_HEADERS} headers`),
+  v.transform((headers) =>
+    Object.entries(headers).map(([name, value]): HeaderEdit => ({ name, values: [headerBytes(value)] })),
+  ),
 );
 
 export function checkCount(field: string, count: number, limit: number): void {

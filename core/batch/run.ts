@@ -1,10 +1,12 @@
+import type { Limits } from '../config/schema.ts';
 import { type Call, NO_BODY, type Reply, replyOf, type Send, succeeded } from '../http/call.ts';
 import { sizeOf } from '../http/chunks.ts';
 import { formatError } from '../http/error-response.ts';
 import { Fault, faultOf } from '../http/errors.ts';
+import { pathOf } from '../http/uri.ts';
 import type { Clock } from '../ports/clock.ts';
 import { type Log, logCause } from '../ports/log.ts';
-import { addressOf } from '../routing/address.ts';
+import { addressOf, otherSpelling, redirectsToOtherSpelling } from '../routing/address.ts';
 import type { Router } from '../routing/router.ts';
 import { Scheduler } from '../scheduling/scheduler.ts';
 import { replyFor } from '../unit/report.ts';
@@ -18,6 +20,7 @@ export interface BatchPorts {
   readonly send: Send;
   readonly runUnit: RunUnit;
   readonly router: Router;
+  readonly limits: Limits;
   readonly clock: Clock;
   readonly log: Log;
 }
@@ -39,6 +42,9 @@ export async function runBatch(
   scope.semaphore.limit = cap;
 
   const tasks = tasksOf(entries);
+  for (const { entries: steps } of tasks)
+    if (steps[0].unit !== undefined)
+      (await import('../unit/checks.ts')).checkUndoable(steps, router, ports.limits.maxUnitCalls);
   const decidingTask = batch.unitDecides ? tasks[0] : undefined;
   const decidingUnit = decidingTask && (await scope.semaphore.hold(() => runUnit(decidingTask.entries, signal)));
   const encoding = dialect.encode({ batch, decidingUnit, uuid: clock.uuid });
@@ -90,8 +96,10 @@ export async function runBatch(
       if (budget.isFull) throw new Fault('notStarted', "never sent: the batch's reply is full");
       if (entry.unit !== undefined) return finishUnit(task, await runUnit(task.entries, signal));
 
-      const call = entry.bind?.() ?? entry.call;
-      const reply = await send(call, signal);
+      let call = entry.bind?.() ?? entry.call;
+      let reply = await send(call, signal);
+      const respelled = entry.reference && otherSpellingOf(call, reply);
+      if (respelled) [call, reply] = [respelled, await send(respelled, signal)];
       task.failed = !succeeded(reply);
       if (entry.learn && !task.failed) entry.learn({ reply, address: addressOf(call, reply, router) });
       return [finish(entry, reply)];
@@ -120,3 +128,10 @@ export async function runBatch(
 }
 
 const weigh = (results: readonly Encoded[]): number => results.reduce((sum, { bytes }) => sum + bytes, 0);
+
+/** Sheaf has chosen whether a reference's address ends in a slash, so it is Sheaf that follows the service's correction. */
+function otherSpellingOf(call: Call, reply: Reply): Call | undefined {
+  const path = pathOf(call.uri);
+  const isWrong = redirectsToOtherSpelling(reply, path) || (reply.status === 404 && path.endsWith('/'));
+  return isWrong ? { ...call, uri: otherSpelling(path) + call.uri.slice(path.length) } : undefined;
+}

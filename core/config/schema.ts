@@ -1,14 +1,14 @@
 import * as v from 'valibot';
 import { TOKEN } from '../http/headers.ts';
 import { leadsOutside } from '../http/uri.ts';
-import { exactly, integer } from '../json/validation.ts';
+import { exactly, integer, matching } from '../json/validation.ts';
 import { attribute } from './attribute.ts';
+import { resourceSchema } from './resource.ts';
 
 const KB = 1024;
 const MB = KB * KB;
 const MAX_INVOCATION_MS = 900_000;
 
-const matching = (pattern: RegExp, rule: string) => v.pipe(v.string(), v.regex(pattern, rule));
 const flag = (byDefault: boolean) => v.optional(v.boolean(), byDefault);
 const headerName = matching(TOKEN, 'must be a header name such as X-Tenant');
 const name = matching(
@@ -66,6 +66,8 @@ export const serviceAttributes = {
   authHeader: attribute(v.optional(headerName), "The header that carries the service's own credential when an abandoned unit is rolled back.", { requires: ['authValue'] }),
   authValue: attribute(v.optional(matching(/^[\x20-\x7e]{1,4096}$/, 'must be 1 to 4096 printable ASCII characters')), 'The value of that header.', { writeOnly: true, opaque: true, requires: ['authHeader'], boundTo: ['url', 'function'] }),
   recoveryContext: attribute(v.optional(v.array(contextName), []), 'The headers and query parameters of a write that the journal keeps for recovery, such as a tenant.'),
+  resources: attribute(v.optional(v.array(resourceSchema)), "How the service's resources are addressed, and how a unit undoes a write to one."),
+  flatBodies: attribute(flag(false), 'In a unit, the service gets and gives attributes without the data.attributes wrapper.'),
 };
 
 // biome-ignore format: one attribute to a line

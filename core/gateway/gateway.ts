@@ -69,7 +69,7 @@ export function createGateway(config: Config, ports: Ports): Gateway {
         dialect,
         call,
         await dialect.decode(call, config, envelope),
-        { send, runUnit, router, clock, log },
+        { send, runUnit, router, limits, clock, log },
         signal,
       );
 

@@ -16,7 +16,9 @@ const HEADERS = { type: 'object', additionalProperties: STRING };
 /** From the schema that checks the request. There a call's `body` is its source text; on the wire it is any value. */
 function requestOf(schema: v.GenericSchema): object {
   return json(
-    JSON.parse(JSON.stringify(jsonSchemaOf(schema, 'input')), (key, value) => (key === 'body' ? ANY : value)),
+    JSON.parse(JSON.stringify(jsonSchemaOf(schema, 'input')), (key, value) =>
+      key === 'body' ? ANY : key === 'parameters' ? { type: 'object' } : value,
+    ),
   );
 }
 

@@ -1,7 +1,7 @@
-import type { Semaphore } from '../scheduling/semaphore.ts';
+import { Semaphore } from '../scheduling/semaphore.ts';
 import type { Fault } from './errors.ts';
 import type { HeaderList } from './headers.ts';
-import type { RequestStats } from './request-stats.ts';
+import { newRequestStats, type RequestStats } from './request-stats.ts';
 
 /** Never rejects: whatever goes wrong comes back as a reply that carries a `fault`. */
 export type Send = (call: Call, signal: AbortSignal) => Promise<Reply>;
@@ -18,8 +18,11 @@ export interface Call {
   readonly scope: Scope;
   /** The sender can take the body chunk by chunk, as `stream`, and wants it just as the service sent it. */
   readonly streamed?: boolean;
-  /** A unit's `write` is never repeated, whatever the service allows. Its `undo` is sent even while the circuit is open. */
-  readonly role?: 'write' | 'undo';
+  /**
+   * A unit's `write` is never repeated, whatever the service allows. Its `snapshot` and `undo` are Sheaf's own calls, and
+   * an undo is sent even while the circuit is open.
+   */
+  readonly role?: 'write' | 'snapshot' | 'undo';
 }
 
 export interface Reply {
@@ -47,6 +50,17 @@ export interface Scope {
   /** Work that must end before the invocation does, even if the client has left. */
   readonly unfinished: Promise<unknown>[];
 }
+
+/** For calls that Sheaf makes when no request is under way. */
+export const backgroundScope = (id: string): Scope => ({
+  id,
+  base: 'https://localhost',
+  caller: {},
+  maxResponseBytes: Infinity,
+  semaphore: new Semaphore(Infinity),
+  stats: newRequestStats(),
+  unfinished: [],
+});
 
 export const NO_BODY: Buffer = Buffer.alloc(0);
 

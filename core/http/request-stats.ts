@@ -1,4 +1,6 @@
-import type { Reply } from './call.ts';
+import type { Fault } from './errors.ts';
+
+type Answer = { readonly status: number; readonly fault?: Fault };
 
 /** The first three are the service's own answers, by status. In the rest, Sheaf had to answer for it. */
 export const OUTCOMES = ['ok', 'client_error', 'server_error', 'never_sent', 'timeout', 'broken', 'abandoned'] as const;
@@ -36,14 +38,14 @@ export const newRequestStats = (): RequestStats => ({
   units: [],
 });
 
-function outcomeOf({ status, fault }: Reply): CallOutcome {
+function outcomeOf({ status, fault }: Answer): CallOutcome {
   if (!fault) return status < 400 ? 'ok' : status < 500 ? 'client_error' : 'server_error';
   if (fault.outcome !== 'unknown') return 'never_sent';
   if (fault.kind === 'abandoned') return 'abandoned';
   return status === 504 ? 'timeout' : 'broken';
 }
 
-export function countCall({ routes }: RequestStats, match: CountedRoute, reply: Reply, latencyMs: number): void {
+export function countCall({ routes }: RequestStats, match: CountedRoute, reply: Answer, latencyMs: number): void {
   let stats = routes.get(match);
   if (!stats) {
     stats = {

@@ -42,9 +42,29 @@ export function exactly<const Entries extends v.ObjectEntries>(entries: Entries)
     (input) => !Array.isArray(input),
     'must be an object, got an array',
   );
-  // The guard carries the entries, for the hint at a misspelt key and for `jsonSchemaOf`.
-  return v.pipe({ ...guard, entries }, object);
+  // `entries` serves the hint at a misspelt key, and `describedBy` serves `jsonSchemaOf`.
+  return v.pipe({ ...guard, entries, describedBy: object }, object);
 }
+
+/** An object with any keys. Valibot's own `record` would silently drop one named "constructor" or "prototype". */
+export function dictionary<Value extends v.GenericSchema>(
+  key: v.GenericSchema<string>,
+  value: Value,
+): v.GenericSchema<Record<string, v.InferInput<Value>>, Record<string, v.InferOutput<Value>>> {
+  const isObject = (input: unknown): boolean => typeof input === 'object' && input !== null && !Array.isArray(input);
+  const guard = v.custom<Record<string, v.InferInput<Value>>>(
+    isObject,
+    ({ input }) => `must be an object, got ${describe(input)}`,
+  );
+  return v.pipe(
+    { ...guard, describedBy: v.record(v.string(), value) },
+    v.transform((object) => new Map(Object.entries(object))),
+    v.map(key, value),
+    v.transform((map) => Object.fromEntries(map)),
+  );
+}
+
+export const matching = (pattern: RegExp, rule: string) => v.pipe(v.string(), v.regex(pattern, rule));
 
 export const integer = (least: number, most: number) => {
   const rule = (issue: v.GenericIssue): string =>

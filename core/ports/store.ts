@@ -1,5 +1,6 @@
 export interface Stored {
   readonly key: string;
+  /** Empty if the store has lost or garbled it, which no reader takes for a document. */
   readonly value: string;
   /** Differs after every write. */
   readonly revision: string;
@@ -11,7 +12,8 @@ export interface Stored {
  */
 export interface Store {
   get(key: string): Promise<Stored | undefined>;
-  list(): Promise<Stored[]>;
+  /** All, or those whose keys start with `prefix`. */
+  list(prefix?: string): Promise<Stored[]>;
   /** Resolves to the new revision, or to nothing if the key is not at `expected`. No revision means no such key. */
   put(key: string, value: string, expected: string | undefined): Promise<string | undefined>;
   /** Resolves to whether the key was at `expected`. */

@@ -3,7 +3,9 @@ import { headerOf } from '../http/headers.ts';
 import { isBelow, leadsOutside, pathOf, percentDecode, percentEncode, withoutTrailingSlash } from '../http/uri.ts';
 import { rawJsonOf } from '../json/body.ts';
 import { fieldsOf, itemsOf, type RawJson, type RawObject, rawAt, scalarOf } from '../json/raw.ts';
+import { memberAddress, type ResourceMatch, resourceFor } from './resource.ts';
 import type { Router } from './router.ts';
+import { valuesIn } from './template.ts';
 
 /** A call that has succeeded. */
 export interface Done {
@@ -16,7 +18,7 @@ const WRAPPED_ID_PATHS = [
   ['data', 'attributes', 'id'],
   ['data', 'id'],
 ];
-const ID_PATHS = [['id'], ...WRAPPED_ID_PATHS];
+const ID_PATHS = [['id'], ...WRAPPED_ID_PATHS, ['_id'], ['ID'], ['Id']];
 
 const idAt = (document: RawJson | undefined, paths: readonly string[][]): RawJson | undefined =>
   paths.map((path) => rawAt(document, path)).find((id) => /^(?:"[^"]|[-\d])/.test(id ?? ''));
@@ -24,15 +26,34 @@ const idAt = (document: RawJson | undefined, paths: readonly string[][]): RawJso
 /** A resource's id, in a flat document or one wrapped in `data`. */
 export const idIn = (document: RawJson | undefined): RawJson | undefined => idAt(document, ID_PATHS);
 
-/** What a POST made is at its `Location`, or else in the collection under its id. Any other call is about its own path. */
-export function addressOf(call: Call, reply: Reply, router: Router): string | undefined {
-  const path = pathOf(call.uri);
-  if (call.method !== 'POST') return path;
-  const id = idOfCreated(call, reply);
-  const address =
-    locationOf(call, reply, router) ??
-    (id === undefined ? undefined : `${withoutTrailingSlash(path)}/${percentEncode(id)}`);
-  return address === undefined || leadsOutside(address) ? undefined : address;
+/** Where a POST has put what it made. `isGuess` if neither the service nor the config says so. */
+export interface Created {
+  readonly address: string;
+  readonly isGuess: boolean;
+}
+
+/** Any call but a POST is about its own path. */
+export const addressOf = (call: Call, reply: Reply, router: Router): string | undefined =>
+  call.method === 'POST' ? createdBy(call, reply, router)?.address : pathOf(call.uri);
+
+/** By the service's `resources`; or else at the reply's `Location`; or else in the collection, under the reply's id. */
+export function createdBy(call: Call, reply: Reply, router: Router): Created | undefined {
+  const service = router(call.method, call.uri)?.service;
+  const declared = service && resourceFor(service, call);
+  const told = declared ? declaredAddress(declared, call, reply, router) : locationOf(call, reply, router);
+  const id = told === undefined && !declared ? idOfCreated(call, reply) : undefined;
+  const address = id === undefined ? told : inCollection(pathOf(call.uri), id);
+  return address === undefined || leadsOutside(address) ? undefined : { address, isGuess: told === undefined };
+}
+
+/** A collection whose path ends in a slash, as Django's do, most likely has members that do. */
+export const inCollection = (collection: string, id: string): string =>
+  `${withoutTrailingSlash(collection)}/${percentEncode(id)}${collection.length > 1 && collection.endsWith('/') ? '/' : ''}`;
+
+function declaredAddress(match: ResourceMatch, call: Call, reply: Reply, router: Router): string | undefined {
+  if (!match.isCreate) return pathOf(call.uri);
+  const located = locationIn(call, reply, router)?.paths.find((path) => valuesIn(match.resource.item, path));
+  return located ?? memberAddress(match, [rawJsonOf(reply), rawJsonOf(call)]);
 }
 
 /** The fields beside a document's id, or else its innermost ones. */
@@ -62,25 +83,50 @@ function idOfCreated(call: Call, reply: Reply): string | undefined {
 export const isMemberOf = (address: string, collection: string): boolean =>
   isBelow(address, collection) || address.startsWith(`${withoutTrailingSlash(collection)}(`);
 
-/** A service writes `Location` as it sees itself. This is the same place as the gateway's callers see it. */
-function locationOf(call: Call, reply: Reply, router: Router): string | undefined {
+/** A service writes `Location` as it sees itself. These are the paths that it may mean at the gateway. */
+function locationIn(
+  call: Call,
+  reply: Reply,
+  router: Router,
+): { readonly paths: string[]; readonly isOwn: boolean } | undefined {
   const location = headerOf(reply.headers, 'location');
-  const service = router(call.method, call.uri)?.service;
-  const root = withoutTrailingSlash(service?.url ?? call.scope.base);
-  const path = pathOf(call.uri);
-  if (!location || !URL.canParse(location, root + path)) return undefined;
+  const root = withoutTrailingSlash(router(call.method, call.uri)?.service.url ?? call.scope.base);
+  if (!location || !URL.canParse(location, root + pathOf(call.uri))) return undefined;
 
-  const url = new URL(location, root + path);
+  const url = new URL(location, root + pathOf(call.uri));
+  // FHIR points at the version that it has made, which can only be read.
+  const path = url.pathname.replace(/\/_history\/[^/]+\/?$/, '');
   const roots = [root, call.scope.base].filter((base) => URL.canParse(base)).map((base) => new URL(base));
-  const readings = [...roots.map(({ pathname }) => withoutTrailingSlash(pathname)), '']
-    .filter((prefix) => isBelow(url.pathname, prefix))
-    .map((prefix) => url.pathname.slice(prefix.length));
-  const inCollection = readings.find((reading) => isMemberOf(reading, path));
-  if (inCollection) return inCollection;
-
-  // Elsewhere it must plainly be a path of the same service: on another host, or without its query, it means something else.
-  if (url.search !== '' || !roots.some(({ origin }) => origin === url.origin)) return undefined;
-  return readings.find((reading) =>
-    ['GET', 'DELETE', call.method].some((method) => router(method, reading)?.service === service),
-  );
+  const paths = [...roots.map(({ pathname }) => withoutTrailingSlash(pathname)), '']
+    .filter((prefix) => isBelow(path, prefix))
+    .map((prefix) => path.slice(prefix.length));
+  return { paths, isOwn: url.search === '' && roots.some(({ origin }) => origin === url.origin) };
 }
+
+function locationOf(call: Call, reply: Reply, router: Router): string | undefined {
+  const { paths = [], isOwn = false } = locationIn(call, reply, router) ?? {};
+  const collection = pathOf(call.uri);
+  const member = paths.find((path) => isMemberOf(path, collection));
+  if (member) {
+    // Below the member's own id stands a version of it, or some other view.
+    const id = idOfCreated(call, reply);
+    const own = id === undefined ? member : inCollection(collection, id);
+    return isBelow(member, own) ? own : member;
+  }
+  // Elsewhere it must plainly be a path of the same service: on another host, or without its query, it means something else.
+  const service = router(call.method, call.uri)?.service;
+  return isOwn
+    ? paths.find((path) => ['GET', 'DELETE', call.method].some((method) => router(method, path)?.service === service))
+    : undefined;
+}
+
+/** The same path with a slash at its end, or without the one that it has. */
+export const otherSpelling = (path: string): string => (path.endsWith('/') ? withoutTrailingSlash(path) : `${path}/`);
+
+/** Django redirects to the same path with a slash at its end, and FastAPI to the one without. */
+export const redirectsToOtherSpelling = ({ status, headers }: Reply, path: string): boolean =>
+  [301, 307, 308].includes(status) && pathOf(headerOf(headers, 'location') ?? '').endsWith(otherSpelling(path));
+
+/** An address with more path, or a query, after it. On its own it keeps the slash at its end. */
+export const below = (address: string, suffix: string): string =>
+  (suffix.startsWith('/') ? withoutTrailingSlash(address) : address) + suffix;

@@ -1,7 +1,7 @@
 import { type Call, jsonReply, type Reply } from '../http/call.ts';
 import { type ErrorFormat, formatError } from '../http/error-response.ts';
 import { Fault } from '../http/errors.ts';
-import { withoutHeaders } from '../http/headers.ts';
+import { headerOf, withoutHeaders } from '../http/headers.ts';
 import { pathOf } from '../http/uri.ts';
 import { asJson } from '../json/body.ts';
 import { fieldsOf, type RawJson, rawObjectOf } from '../json/raw.ts';
@@ -31,7 +31,7 @@ export function replyFor(step: Step, { replies, failure }: UnitResult, format: E
 /** The failed call's own status and error if everything was undone, and otherwise 502 with them as its `cause`. */
 function failureReply(failure: Failure, format: ErrorFormat): Reply {
   const { call, remaining } = failure;
-  const { status, headers, body } = formatError(failure.reply, call, format);
+  const { status, headers, body } = formatError(explained(failure.reply), call, format);
   const error = asJson({ headers, body }).toString().trim();
   if (remaining.length === 0) {
     const own = fieldsOf(error) ?? new Map([['error', error]]);
@@ -44,6 +44,14 @@ function failureReply(failure: Failure, format: ErrorFormat): Reply {
     `${failure.part} failed, and the rollback is incomplete: "remaining" lists what may be left`,
   );
   return ownReply(fault, call, format, [...rollbackFields(failure), ['cause', `{"status":${status},"body":${error}}`]]);
+}
+
+/** A redirect has no body to say what went wrong. */
+function explained(reply: Reply): Reply {
+  if (reply.status >= 400) return reply;
+  const path = pathOf(headerOf(reply.headers, 'location') ?? '').replace(/^\w+:\/\/[^/]*/, '');
+  const what = path ? `a redirect to ${path}, which a unit does not follow` : 'which is no success';
+  return { ...reply, fault: new Fault(502, `the service answered ${reply.status}, ${what}`) };
 }
 
 /** For the other calls of a unit that failed. */

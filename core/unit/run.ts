@@ -1,17 +1,19 @@
 import type { Limits, Service } from '../config/schema.ts';
 import { type Call, type Reply, replyOf } from '../http/call.ts';
 import { Fault, faultOf } from '../http/errors.ts';
+import { isRead } from '../http/forwarding.ts';
 import { logCause } from '../ports/log.ts';
 import type { Done } from '../routing/address.ts';
 import type { Router } from '../routing/router.ts';
 import { disabled, routeFor } from '../upstream/dispatch.ts';
 import { checkUndoable } from './checks.ts';
 import type { Step, UnitResult } from './step.ts';
+import { StepFailed } from './step.ts';
 import type { UnitPorts } from './undo/rollback.ts';
-import { StepFailed, Unit } from './unit.ts';
+import { undoRuleOf } from './undo/rule.ts';
+import { Unit } from './unit.ts';
 
 export interface RunPorts extends UnitPorts {
-  readonly router: Router;
   readonly services: readonly Service[];
   readonly limits: Limits;
 }
@@ -20,7 +22,7 @@ export interface RunPorts extends UnitPorts {
 export interface CompoundStep {
   /** Its writes, as far as they are known in advance. */
   readonly steps: readonly Step[];
-  perform(unit: Unit): Promise<Done>;
+  perform(unit: Unit, isLastWrite: boolean): Promise<Done>;
 }
 
 export type ExpandStep = (step: Step) => CompoundStep | undefined;
@@ -41,17 +43,20 @@ export async function runUnit(
 
   try {
     const all: Step[] = [];
+    const lastWrite = steps.findLast(({ call }) => !isRead(call));
     for (step of steps) {
       const calls = expand(step)?.steps ?? [step];
-      if (!mayChangeRoute(step, services)) for (const { part, call } of calls) checkRoute(part ?? 'data', call, router);
+      const known = mayChangeRoute(step, services) ? [] : calls.filter(({ reference }) => !reference);
+      for (const { part, call } of known) checkRoute(part ?? 'data', call, router);
       all.push(...calls);
     }
     [step] = steps;
-    checkUndoable(all, limits.maxUnitCalls);
+    checkUndoable(all, router, limits.maxUnitCalls);
 
     for (step of steps) {
+      const isLast = step === lastWrite;
       const call = step.bind?.() ?? step.call;
-      const done = await (expand({ ...step, call })?.perform(unit) ?? unit.perform(partOf(step), call));
+      const done = await (expand({ ...step, call })?.perform(unit, isLast) ?? unit.perform(partOf(step), call, isLast));
       step.learn?.(done);
       replies.set(step, done.reply);
     }
@@ -74,7 +79,8 @@ const mayChangeRoute = ({ fixedPath }: Step, services: readonly Service[]): bool
 
 /** A PATCH or PUT needs a GET before it. */
 function checkRoute(part: string, call: Call, router: Router): void {
-  for (const needed of call.method === 'PATCH' || call.method === 'PUT' ? [call, { ...call, method: 'GET' }] : [call]) {
+  const isUpdate = (call.method === 'PATCH' || call.method === 'PUT') && undoRuleOf(call, router).kind === 'snapshot';
+  for (const needed of isUpdate ? [call, { ...call, method: 'GET' }] : [call]) {
     const match = routeFor(router, needed);
     const refusal = match instanceof Fault ? match : disabled(match);
     if (refusal) throw new StepFailed(part, needed, replyOf(refusal));

@@ -10,6 +10,8 @@ export interface Step {
   bind?(): Call;
   /** If `bind` changes the path, the start of it that stays. */
   readonly fixedPath?: string;
+  /** The step whose address `bind` puts at the start of the path, and what follows that. */
+  readonly reference?: { readonly step: Step; readonly suffix: string } | undefined;
   /** Notes what later steps need from this one, once it has succeeded. It may throw a fault. */
   learn?(done: Done): void;
 }
@@ -43,3 +45,14 @@ export interface UnitResult {
 
 /** Runs steps in order, and undoes them if one fails. */
 export type RunUnit = (steps: readonly [Step, ...Step[]], signal: AbortSignal) => Promise<UnitResult>;
+
+/** Ends a unit's steps. */
+export class StepFailed extends Error {
+  constructor(
+    readonly part: string,
+    readonly call: Call,
+    readonly reply: Reply,
+  ) {
+    super(`${part} failed`);
+  }
+}

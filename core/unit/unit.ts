@@ -1,51 +1,43 @@
-import { type Call, NO_BODY, type Reply, replyOf, succeeded } from '../http/call.ts';
-import { Fault, messageOf } from '../http/errors.ts';
+import { type Call, type Reply, replyOf, succeeded } from '../http/call.ts';
+import { Fault, faultOf, messageOf } from '../http/errors.ts';
 import { isRead } from '../http/forwarding.ts';
 import { type HeaderList, withHeader } from '../http/headers.ts';
-import { isBelow, nameOf, parametersOf, pathOf, uriOf, withoutTrailingSlash } from '../http/uri.ts';
-import { addressOf, type Done, isMemberOf } from '../routing/address.ts';
-import type { Router } from '../routing/router.ts';
+import { isBelow, nameOf, normalPath, pathOf, percentDecode, uriOf } from '../http/uri.ts';
+import { rawJsonOf } from '../json/body.ts';
+import type { Done } from '../routing/address.ts';
+import { checkRule } from './checks.ts';
+import { flattened, wrapped } from './flat-bodies.ts';
 import { Lease } from './journal/lease.ts';
-import type { Restore, Write } from './journal/record.ts';
-import type { Remainder } from './step.ts';
-import { maskCandidatesIn, maskedAmong } from './undo/masked-values.ts';
-import { rollBack, type UnitPorts } from './undo/rollback.ts';
-import { digestFor, etagOf, guarded, isStrong, restoreOf, sideHeaders, sideQuery } from './undo/snapshot.ts';
-import { marksOf } from './undo/verification.ts';
-
-/** Ends a unit's steps. */
-export class StepFailed extends Error {
-  constructor(
-    readonly part: string,
-    readonly call: Call,
-    readonly reply: Reply,
-  ) {
-    super(`${part} failed`);
-  }
-}
-
-/** What a GET showed just before a write, and how to bring that back. */
-interface Before {
-  readonly reply: Reply;
-  readonly restore: Restore;
-}
+import type { Write } from './journal/record.ts';
+import { WriteLog } from './journal/write-log.ts';
+import { type Finding, Observation } from './observation.ts';
+import { type Remainder, StepFailed } from './step.ts';
+import { writtenIn } from './undo/document.ts';
+import { digestsOfUnseen, readingOf } from './undo/plan.ts';
+import { type Rollback, rollBack, type UnitPorts } from './undo/rollback.ts';
+import { undoRuleOf } from './undo/rule.ts';
+import { Snapshots, sideHeaders } from './undo/snapshot.ts';
 
 /** Undoing gets half the time that a unit starts with, up to this much. */
 const MAX_RESERVED_MS = 30_000;
 
+/** A write that has gone out is looked at even if the client has left, or it could not be undone. */
+const NEVER_ABORTED = new AbortController().signal;
+
 /** A run of writes that are journalled before they are sent, and can be undone until they are committed. */
 export class Unit {
   readonly id: string;
-  readonly #ports: UnitPorts & { readonly router: Router };
+  readonly #ports: UnitPorts;
   readonly #first: Call;
   readonly #signal: AbortSignal;
-  readonly #lease: Lease;
+  readonly #log: WriteLog;
   readonly #stepsDeadline: number;
   /** The callers' credentials stay here, in memory. */
-  readonly #calls = new Map<Write, Call>();
-  #unsaved = false;
+  readonly #access = new Map<Write, { readonly headers: HeaderList; readonly query: string }>();
+  readonly #seen = { existing: new Set<string>(), creating: new Set<string>() };
+  #count = 0;
 
-  constructor(first: Call, signal: AbortSignal, ports: UnitPorts & { readonly router: Router }) {
+  constructor(first: Call, signal: AbortSignal, ports: UnitPorts) {
     const now = ports.clock.now();
     this.id = ports.clock.uuid();
     this.#ports = ports;
@@ -60,152 +52,111 @@ export class Unit {
       leaseUntil: 0,
       attempts: 0,
       retryAt: 0,
-      writes: [],
     };
-    this.#lease = new Lease(ports, { version: 1, state: 'running', ...record });
+    this.#log = new WriteLog(ports.store, new Lease(ports, { version: 2, state: 'running', ...record }));
   }
 
-  /** Throws unless the call succeeds. */
-  async perform(part: string, call: Call): Promise<Done> {
-    if (!isRead(call)) return this.#write(part, call);
-    return { reply: expectSuccess(part, call, await this.read(call)), address: pathOf(call.uri) };
+  /** Throws unless the call succeeds. Only the unit's last write may be one that cannot be undone. */
+  async perform(part: string, call: Call, isLastWrite: boolean): Promise<Done> {
+    if (isRead(call)) return { reply: expectSuccess(part, call, await this.read(call)), address: pathOf(call.uri) };
+    const flat = flattened(call, this.#ports.router);
+    const done = await this.#write(part, flat ?? call, isLastWrite);
+    return flat ? { ...done, reply: wrapped(done.reply) } : done;
   }
 
-  async read(call: Call): Promise<Reply> {
-    // If the process dies during this wait, recovery should know how the last write ended.
-    if (this.#unsaved) await this.#save().catch(() => {});
-    return this.#send(call);
+  async read(call: Call, signal = this.#signal): Promise<Reply> {
+    const reply = await this.#send(call, signal);
+    if (succeeded(reply) && call.role === undefined) this.#seen.existing.add(normalPath(call.uri));
+    return reply;
   }
 
   /** Throws if the journal cannot record the success, as recovery would then undo it. */
   async commit(): Promise<void> {
-    if (!this.#lease.isTaken) return;
-    await this.#lease.finish().catch((error: unknown) => {
+    if (!this.#log.lease.isTaken) return;
+    await this.#log.finish().catch((error: unknown) => {
       throw new StepFailed('the commit', this.#first, this.#journalFailed(error));
     });
   }
 
   async rollBack(): Promise<Remainder[]> {
-    if (!this.#lease.isTaken) return [];
-    if (this.#unsaved) await this.#save().catch(() => {});
+    if (!this.#log.lease.isTaken) return [];
     const { scope, deadline } = this.#first;
-    const accessFor = async (write: Write) => {
-      const { headers, uri } = this.#calls.get(write) ?? this.#first;
-      return { headers: uncompressed(sideHeaders(headers)), query: sideQuery(uri) };
-    };
-    return rollBack({ lease: this.#lease, scope, deadline, accessFor }, this.#ports);
+    const accessFor: Rollback['accessFor'] = async (write) => this.#access.get(write) ?? { headers: [], query: '' };
+    return rollBack({ log: this.#log, scope, deadline, accessFor }, this.#ports);
   }
 
-  async #write(part: string, asked: Call): Promise<Done> {
-    const { record } = this.#lease;
-    const { method, uri } = asked;
-    const path = pathOf(uri);
-    const look: Call = {
-      ...asked,
-      method: 'GET',
-      uri: path + sideQuery(uri),
-      headers: sideHeaders(asked.headers),
-      body: NO_BODY,
-    };
-    const before = method === 'PATCH' || method === 'PUT' ? await this.#lookBefore(part, asked, look) : undefined;
-    const call = before ? guarded(asked, before.reply) : asked;
+  async #write(part: string, asked: Call, isLast: boolean): Promise<Done> {
+    const { router, clock } = this.#ports;
+    const { method } = asked;
+    const path = pathOf(asked.uri);
+    const rule = undoRuleOf(asked, router);
+    try {
+      checkRule(rule, part, isLast);
+    } catch (error) {
+      throw new StepFailed(part, asked, replyOf(faultOf(error)));
+    }
+    const { name = '', recoveryContext = [] } = router(method, path)?.service ?? {};
+    let signal = this.#signal;
+    const snapshots = new Snapshots(
+      asked,
+      (look) => this.read(look, signal),
+      rule.match?.resource.read,
+      recoveryContext,
+    );
+    const observation = new Observation(part, asked, rule, { router, clock, snapshots, seen: this.#seen });
+    const call = await observation.before();
 
-    const service = this.#ports.router(method, uri)?.service;
+    const isKept = (key: string): boolean => recoveryContext.some((kept) => kept.toLowerCase() === key.toLowerCase());
+    const headers = uncompressed(sideHeaders(asked.headers));
     const write: Write = {
+      version: 2,
+      index: this.#count++,
       part,
-      service: service?.name ?? '',
+      service: name,
       method,
       path,
-      ...recoveryContextOf(look, service?.recoveryContext ?? []),
+      query: '',
+      headers: headers.filter(([key]) => isKept(key)),
       resource: method === 'POST' ? undefined : path,
+      sent: [...digestsOfUnseen(writtenIn(rawJsonOf(call)), readingOf(call, undefined, rule.match?.resource))],
+      refersTo: this.#log.writes.filter((earlier) => refersTo(call, earlier)).map(({ index }) => index),
       problem: 'its outcome is unknown',
     };
-    const forget = (): void => {
-      record.writes.pop();
-    };
-    record.writes.push(write);
-    this.#calls.set(write, call);
-    await this.#save().catch((error: unknown) => {
-      forget();
+    await this.#log.add(write).catch((error: unknown) => {
       throw new StepFailed(part, call, this.#journalFailed(error));
     });
 
-    const reply = await this.#send({ ...call, role: 'write' });
-    if (!succeeded(reply) && !mayHaveApplied(reply)) forget();
-    this.#unsaved = true;
+    const reply = await this.#send({ ...call, role: 'write' }, signal);
+    if (!succeeded(reply) && !mayHaveApplied(reply)) await this.#log.remove(write).catch(() => {});
     expectSuccess(part, call, reply);
 
-    const address = addressOf(call, reply, this.#ports.router);
-    Object.assign(write, { problem: undefined }, await this.#howToUndo(call, reply, address, before, look));
-    this.#unsaved = true;
-    return { reply, address };
+    // Should the journal fail here, the next write or the commit will find that out.
+    const record = async ({ address, parameters, undo, problem }: Finding): Promise<void> => {
+      const kept = parameters.filter((parameter) => isKept(nameOf(parameter)));
+      const resource = undo || method !== 'POST' ? (address ?? write.resource) : undefined;
+      Object.assign(write, {
+        resource,
+        undo,
+        problem,
+        query: uriOf('', kept),
+        hadMoreQuery: kept.length < parameters.length,
+      });
+      this.#access.set(write, { headers, query: uriOf('', parameters) });
+      await this.#log.save(write).catch(() => {});
+    };
+    signal = NEVER_ABORTED;
+    write.problem = 'it has succeeded, but no GET has shown what it did';
+    const finding = await observation.after(reply, record);
+    if (finding.undo || finding.problem) await record(finding);
+    else await this.#log.remove(write).catch(() => {});
+    if (finding.address) this.#seen.existing.add(normalPath(finding.address));
+    if (method === 'POST' && reply.status === 201) this.#seen.creating.add(normalPath(path));
+    return { reply, address: finding.address };
   }
 
-  /** Nothing, if a PUT is about to create the resource. */
-  async #lookBefore(part: string, call: Call, look: Call): Promise<Before | undefined> {
-    const reply = await this.read(look);
-    if (call.method === 'PUT' && reply.status === 404 && !reply.fault) return undefined;
-    const restore = restoreOf(call, expectSuccess(part, look, reply));
-    if (restore) return { reply, restore };
-    throw new StepFailed(
-      part,
-      look,
-      replyOf(
-        new Fault(
-          502,
-          'the GET before the PATCH shows no such JSON object as the PATCH changes, so it could not be undone',
-        ),
-      ),
-    );
-  }
-
-  async #howToUndo(
-    call: Call,
-    reply: Reply,
-    address: string | undefined,
-    before: Before | undefined,
-    look: Call,
-  ): Promise<Partial<Write>> {
-    if (call.method === 'DELETE') return { problem: 'a DELETE cannot be undone' };
-    if (reply.status === 202 && call.method !== 'POST')
-      return { problem: 'the service has accepted it, and may do it at any time' };
-    if (call.method === 'POST') {
-      const made = address !== undefined && isNew(address, pathOf(call.uri), reply.status);
-      return made
-        ? { resource: address, undo: { kind: 'delete', marks: marksOf(call, reply) } }
-        : { problem: 'the POST made nothing that can be deleted' };
-    }
-    if (!before) {
-      // The 404 before may only have meant that nothing there can be read.
-      const made = reply.status === 201 || succeeded(await this.#send(look));
-      return made
-        ? {
-            undo: {
-              kind: 'delete',
-              marks: marksOf(call, reply),
-              etag: isStrong(etagOf(reply)) ? etagOf(reply) : undefined,
-            },
-          }
-        : { problem: 'no GET shows the resource, so its old state is unknown' };
-    }
-    const { restore } = before;
-    const candidates = maskCandidatesIn(before.reply, call, restore);
-    const isTagged = isStrong(etagOf(reply));
-    // A write's own reply may show a secret, just once, that no GET does.
-    const seen = isTagged && reply.body.length > 0 && candidates.length === 0 ? reply : await this.#send(look);
-    const after = succeeded(seen) && (!isTagged || etagOf(seen) === etagOf(reply)) ? seen : reply;
-    const masked = maskedAmong(candidates, seen, restore.view);
-    return { undo: { ...restore, masked, etag: etagOf(reply) ?? etagOf(after), digest: digestFor(restore, after) } };
-  }
-
-  #send(call: Call): Promise<Reply> {
+  #send(call: Call, signal: AbortSignal): Promise<Reply> {
     const headers = uncompressed(call.headers);
-    return this.#ports.send({ ...call, headers, deadline: this.#stepsDeadline, streamed: false }, this.#signal);
-  }
-
-  async #save(): Promise<void> {
-    await this.#lease.save();
-    this.#unsaved = false;
+    return this.#ports.send({ ...call, headers, deadline: this.#stepsDeadline, streamed: false }, signal);
   }
 
   #journalFailed(error: unknown): Reply {
@@ -218,18 +169,13 @@ export class Unit {
   }
 }
 
-function recoveryContextOf(
-  { uri, headers }: Call,
-  names: readonly string[],
-): Pick<Write, 'query' | 'headers' | 'hadMoreQuery'> {
-  const isKept = (name: string): boolean => names.some((kept) => kept.toLowerCase() === name.toLowerCase());
-  const all = parametersOf(uri);
-  const parameters = all.filter((parameter) => isKept(nameOf(parameter)));
-  return {
-    query: uriOf('', parameters),
-    headers: headers.filter(([name]) => isKept(name)),
-    hadMoreQuery: parameters.length < all.length,
-  };
+/** Whether a call lies below what an earlier write has made, or has its id or address as a value. */
+function refersTo(call: Call, { undo, resource = '' }: Write): boolean {
+  if (undo?.kind !== 'delete') return false;
+  const id = percentDecode(/([^/(']*)'?\)?\/?$/.exec(resource)?.[1] ?? '').replace(/\W/g, '\\$&');
+  return (
+    isBelow(pathOf(call.uri), resource) || new RegExp(`[\\s:,[/("']${id}[\\s,\\]}/)"']`).test(call.body.toString())
+  );
 }
 
 /** A compressed reply may have an ETag of its own, which If-Match would not accept. */
@@ -243,9 +189,3 @@ function expectSuccess(part: string, call: Call, reply: Reply): Reply {
 /** 502 and 504 come from a proxy that lost track of the write. 302 and 303 are how some services say "done". */
 const mayHaveApplied = ({ status, fault }: Reply): boolean =>
   fault ? fault.outcome === 'unknown' : [302, 303, 502, 504].includes(status);
-
-/** An action such as `POST /orders/7/submit` may point at a resource that was there before. That must never be deleted. */
-function isNew(address: string, posted: string, status: number): boolean {
-  if (isMemberOf(address, posted)) return true;
-  return status === 201 && !isBelow(posted, address) && withoutTrailingSlash(address) !== withoutTrailingSlash(posted);
-}

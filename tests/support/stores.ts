@@ -33,5 +33,12 @@ export const storedText = (folder) =>
     .map((name) => readFileSync(join(folder, name), 'utf8'))
     .join('\n');
 
-export const unitsIn = async (stores) => (await stores('units').list()).map(({ value }) => JSON.parse(value));
+/** Each unit's record, with the records of its writes. */
+export async function unitsIn(stores) {
+  const all = (await stores('units').list()).map(({ key, value }) => ({ key, document: JSON.parse(value) }));
+  const writesOf = (id) => all.filter(({ key }) => key.startsWith(`${id}#`)).map(({ document }) => document);
+  return all
+    .filter(({ key }) => !key.includes('#'))
+    .map(({ key, document }) => ({ writes: writesOf(key), ...document }));
+}
 export const journalOf = ({ dataDir }) => unitsIn(fileStores(dataDir));

@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import type { Reply } from '../../../core/http/call.ts';
 import { FIELD_VALUE, type Header, headerBytes, headerOf, TOKEN, withoutHeaders } from '../../../core/http/headers.ts';
 import { inUtf8 } from '../../../core/http/media-type.ts';
+import { dictionary } from '../../../core/json/validation.ts';
 
 const name = v.pipe(v.string(), v.regex(TOKEN));
 const value = v.pipe(
@@ -22,8 +23,8 @@ const proxyResult = v.pipe(
       v.minValue(200),
       v.maxValue(599),
     ),
-    headers: v.nullish(v.record(name, v.nullable(value)), {}),
-    multiValueHeaders: v.nullish(v.record(name, v.array(value)), {}),
+    headers: v.nullish(dictionary(name, v.nullable(value)), {}),
+    multiValueHeaders: v.nullish(dictionary(name, v.array(value)), {}),
     cookies: v.nullish(v.array(value), []),
     body: v.nullish(v.string(), ''),
     isBase64Encoded: v.nullish(v.boolean(), false),

@@ -72,11 +72,15 @@ const isStale = (error: unknown): boolean => codeOf(error) === 'ECONNRESET' || c
 
 const BEFORE_CONNECTING = new Set(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'CredentialsProviderError']);
 
+/** Lambda answers these with 502, though it has found no place to run the function. */
+const COULD_NOT_START =
+  /^(?:ResourceNotReady|EC2\w+|ENI\w+|KMS\w+|SubnetIPAddressLimitReached|Invalid(?:Runtime|SecurityGroupID|SubnetID|ZipFile))Exception$/;
+
 function faultOfInvoke(service: string, error: unknown): Fault {
   const cause = codeOf(error) ?? (error instanceof Error ? error.name : 'unknown error');
   if (error instanceof Error && error.message === 'Region is missing')
     return unreachable(service, 'AWS_REGION is not set');
-  if (BEFORE_CONNECTING.has(cause)) return unreachable(service, cause);
+  if (BEFORE_CONNECTING.has(cause) || COULD_NOT_START.test(cause)) return unreachable(service, cause);
 
   // Lambda turns a request away with a 4xx before it runs the function.
   const status = error instanceof LambdaServiceException ? (error.$metadata.httpStatusCode ?? 500) : 500;

@@ -3,14 +3,15 @@ import { checkCount } from '../../batch/envelope.ts';
 import type { Config } from '../../config/schema.ts';
 import { type Call, NO_BODY } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
-import { withHeader } from '../../http/headers.ts';
+import { editHeaders, inherited } from '../../http/forwarding.ts';
+import { type HeaderEdit, withHeader } from '../../http/headers.ts';
 import { parametersOf, parseUri, pathOf, percentEncode, uriOf } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
+import { fieldsOf, itemsOf, type RawJson, scalarOf } from '../../json/raw.ts';
 import { validate } from '../../json/validation.ts';
 import { inclusionFields } from '../../middleware/inclusion/parse.ts';
-import { checkUndoable } from '../../unit/checks.ts';
 import { sideHeaders } from '../../unit/undo/snapshot.ts';
-import { compositeSchema, type Parameters } from './schema.ts';
+import { compositeSchema } from './schema.ts';
 import { Variables } from './variables.ts';
 
 export interface CompositeEntry extends Entry {
@@ -22,25 +23,33 @@ interface Template {
   readonly method: string;
   readonly uri: string;
   readonly body?: string;
-  readonly parameters: Parameters;
+  readonly parameters: RawJson;
+  readonly headers?: readonly HeaderEdit[];
 }
 
-export function decode(request: Call, { limits }: Config, envelope: unknown): Batch<CompositeEntry> {
+export function decode(request: Call, { limits, protectedHeaders }: Config, envelope: unknown): Batch<CompositeEntry> {
   const parsed = validate(compositeSchema, envelope, 'the body');
   const { requests = [], selections = [] } = parsed;
   if (!parsed.requests && !parsed.selections)
     throw new Fault('missingField', 'requests: is required, or else "selections"');
   checkCount('requests and selections', requests.length + selections.length, limits.maxUnitCalls);
 
-  const variables = new Variables();
-  const bare = sideHeaders(request.headers);
+  const condition = request.headers.find(([name]) => /^if-(?:match|none-match|unmodified-since)$/i.test(name))?.[0];
+  if (condition && requests.length > 0)
+    throw new Fault(
+      'invalidHeader',
+      `${condition}: cannot be for a whole composite; put it in the "headers" of the request that it guards`,
+    );
+
+  const variables = new Variables(limits.maxBatchBytes);
+  const bare = sideHeaders(inherited(request));
   const typed = withHeader(bare, 'Content-Type', 'application/json');
   const stepOf = (template: Template, part: string): Pick<Entry, 'call' | 'part' | 'bind' | 'fixedPath'> => {
     const { method, body } = template;
     const fill = (): Call => ({
       method,
       uri: uriIn(template, variables, part),
-      headers: body === undefined ? bare : typed,
+      headers: editHeaders(body === undefined ? bare : typed, template.headers ?? [], protectedHeaders),
       body: body === undefined ? NO_BODY : Buffer.from(variables.inBody(body, `${part}.body`)),
       deadline: request.deadline,
       scope: request.scope,
@@ -62,7 +71,6 @@ export function decode(request: Call, { limits }: Config, envelope: unknown): Ba
     };
     return { ...step, learn, unit: 'requests', section: 'responses', includeResponse: item.includeResponse };
   });
-  checkUndoable(writes, limits.maxUnitCalls);
 
   const reads = selections.map(
     (item, index): CompositeEntry => ({
@@ -77,12 +85,18 @@ export function decode(request: Call, { limits }: Config, envelope: unknown): Ba
 
 function uriIn({ uri, parameters }: Template, variables: Variables, part: string): string {
   const own = parseUri(variables.inUri(uri, `${part}.uri`), `${part}.uri`);
-  const added = Object.entries(parameters).flatMap(([name, given]) => {
-    const values = [given]
-      .flat()
-      .map((value) =>
-        percentEncode(variables.inText(String(value), `${part}.parameters.${name}`)).replaceAll('%2C', ','),
+  const given = fieldsOf(parameters);
+  if (!given) throw new Fault('invalidField', `${part}.parameters: must be an object`);
+  const added = [...given].flatMap(([name, json]) => {
+    const field = `${part}.parameters.${name}`;
+    const texts = (itemsOf(json) ?? [json]).map(scalarOf);
+    // Without its filter, a write would reach the whole collection.
+    if (texts.length === 0 || texts.includes(undefined))
+      throw new Fault(
+        'invalidField',
+        `${field}: must be a string, a number, a boolean or a list of those, and not an empty one`,
       );
+    const values = texts.map((text = '') => percentEncode(variables.inText(text, field)).replaceAll('%2C', ','));
     // Fields and sort keys are one list with commas. Any other list, such as filters, repeats its parameter.
     return (name === 'fields' || name === 'sort' ? [values.join()] : values).map(
       (value) => `${percentEncode(name)}=${value}`,

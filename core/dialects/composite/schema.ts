@@ -1,9 +1,10 @@
 import * as v from 'valibot';
+import { headersField } from '../../batch/envelope.ts';
 import { exactly } from '../../json/validation.ts';
 
-const VALUE_RULE = 'must be a string, a number, a boolean or a list of those';
-const scalar = v.union([v.string(), v.number(), v.boolean()]);
-const parameters = v.optional(v.record(v.string(), v.union([scalar, v.array(scalar)], VALUE_RULE)), {});
+/** As its source text, in which a number has all its digits. */
+const parameters = v.optional(v.string(), '{}');
+const headers = v.optional(headersField);
 
 const variable = exactly({
   name: v.pipe(v.string(), v.regex(/^[\w.-]+$/, 'must be letters, digits, "_", "." or "-"')),
@@ -19,13 +20,12 @@ const request = exactly({
   uri: v.string(),
   body: v.optional(v.string()),
   parameters,
+  headers,
   vars: v.optional(v.array(variable), []),
   includeResponse: v.optional(v.boolean(), true),
 });
 
 export const compositeSchema = exactly({
   requests: v.optional(v.array(request)),
-  selections: v.optional(v.array(exactly({ uri: v.string(), parameters }))),
+  selections: v.optional(v.array(exactly({ uri: v.string(), parameters, headers }))),
 });
-
-export type Parameters = v.InferOutput<typeof parameters>;

@@ -1,13 +1,12 @@
 import type { Batch, Entry } from '../../batch/dialect.ts';
 import { checkCount } from '../../batch/envelope.ts';
-import { tasksOf } from '../../batch/tasks.ts';
 import type { Config } from '../../config/schema.ts';
 import type { Call } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
 import { editHeaders, inherited } from '../../http/forwarding.ts';
-import { headerBytes } from '../../http/headers.ts';
 import { parseUri, pathOf, relativeTo, withoutTrailingSlash } from '../../http/uri.ts';
 import { validate } from '../../json/validation.ts';
+import { below } from '../../routing/address.ts';
 import { decodeBody } from './body.ts';
 import { graphOf, type Node } from './graph.ts';
 import { jsonBatchSchema } from './schema.ts';
@@ -19,11 +18,7 @@ export interface JsonBatchEntry extends Entry {
 /** OData's own resources, which start with `$` like a reference to a request. */
 const SYSTEM_RESOURCE = /^(?:metadata|all|batch|crossjoin(?:\(.*)?|entity|id|root)$/;
 
-export async function decode(
-  request: Call,
-  { limits, protectedHeaders }: Config,
-  envelope: unknown,
-): Promise<Batch<JsonBatchEntry>> {
+export function decode(request: Call, { limits, protectedHeaders }: Config, envelope: unknown): Batch<JsonBatchEntry> {
   const { requests } = validate(jsonBatchSchema, envelope, 'the body');
   checkCount('requests', requests.length, limits.maxBatchCalls);
   const { deadline, scope } = request;
@@ -35,10 +30,10 @@ export async function decode(
   const referred = new Set([...references.values()].map((reference) => reference?.to));
   const addresses = new Map<Node, string | undefined>();
 
-  const entryOf = (node: Node): JsonBatchEntry & { after: Entry[] } => {
+  const entryOf = (node: Node): JsonBatchEntry & { after: Entry[]; reference?: Entry['reference'] } => {
     const { item, field } = node;
     const { id, method, url } = item;
-    const edits = Object.entries(item.headers ?? {}).map(([name, value]) => ({ name, values: [headerBytes(value)] }));
+    const edits = item.headers ?? [];
     const { headers, body } = decodeBody(
       item.body,
       method,
@@ -71,17 +66,19 @@ export async function decode(
               'failedDependency',
               `not sent: the reply to "${reference.to.item.id}" has neither an id nor a Location within its service`,
             );
-          return { ...call, uri: parseUri(withoutTrailingSlash(address) + reference.suffix, `${field}.url`) };
+          return { ...call, uri: parseUri(below(address, reference.suffix), `${field}.url`) };
         }),
     };
   };
 
   const entries = new Map(nodes.map((node) => [node, entryOf(node)]));
-  for (const [node, entry] of entries) entry.after = node.after.flatMap((other) => entries.get(other) ?? []);
-  const all = [...entries.values()];
-  for (const { entries: members } of tasksOf(all.filter(({ unit }) => unit !== undefined)))
-    (await import('../../unit/checks.ts')).checkUndoable(members, limits.maxUnitCalls);
-  return { entries: all, cap: limits.maxThreads, order: 'finished' };
+  for (const [node, entry] of entries) {
+    entry.after = node.after.flatMap((other) => entries.get(other) ?? []);
+    const { to, suffix = '' } = references.get(node) ?? {};
+    const step = to && entries.get(to);
+    entry.reference = step && { step, suffix };
+  }
+  return { entries: [...entries.values()], cap: limits.maxThreads, order: 'finished' };
 }
 
 function resolveUrl(url: string, base: string, root: string, field: string): string {

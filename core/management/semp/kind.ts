@@ -69,6 +69,9 @@ export interface Attribute extends Properties {
   readonly json: JsonSchema;
 }
 
+/** A list of objects is described as it is written, which it also is when read. */
+const isList = (schema: v.GenericSchema): boolean => jsonSchemaOf(schema, 'input').type === 'array';
+
 const described = new WeakMap<Attributes, readonly Attribute[]>();
 
 export function attributesOf({ attributes }: Pick<Kind, 'attributes'>): readonly Attribute[] {
@@ -77,7 +80,7 @@ export function attributesOf({ attributes }: Pick<Kind, 'attributes'>): readonly
     Object.entries(attributes).map(([name, schema]) => ({
       name,
       schema,
-      json: jsonSchemaOf(schema, 'output'),
+      json: jsonSchemaOf(schema, isList(schema) ? 'input' : 'output'),
       ...propertiesOf(schema),
     }));
   described.set(attributes, list);

@@ -162,10 +162,10 @@ function propertyOf(attribute: Attribute, kind: Kind): object {
   const readOnly = attribute.readOnly ?? !kind.store;
   const byDefault: unknown = v.getDefault(schema);
   const isRequired = !v.is(schema, undefined);
-  // A secret's opaque form is not bound by the rules for the secret. OpenAPI 2.0 allows no empty `required`.
+  // A secret's opaque form is not bound by the rules for the secret. OpenAPI 2.0 has no empty `required`, and no `anyOf`.
   const plain = JSON.parse(
     JSON.stringify(opaque ? { ...STRING, description: json.description } : json, (key, value) =>
-      key === 'required' && value.length === 0 ? undefined : value,
+      (key === 'required' && value.length === 0) || key === 'anyOf' || key === 'propertyNames' ? undefined : value,
     ),
   );
   return {

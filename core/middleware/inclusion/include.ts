@@ -5,9 +5,12 @@ import { isBelow, parseUri, pathOf, percentDecode, percentEncode, withoutTrailin
 import { rawJsonOf } from '../../json/body.ts';
 import { fieldsOf, type RawJson, rawObjectOf, scalarOf } from '../../json/raw.ts';
 import { type Done, idIn } from '../../routing/address.ts';
+import type { Router } from '../../routing/router.ts';
+import { hasFlatBodies, wrapped } from '../../unit/flat-bodies.ts';
+import { StepFailed } from '../../unit/step.ts';
 import { bodyWith } from '../../unit/undo/document.ts';
 import { sideHeaders } from '../../unit/undo/snapshot.ts';
-import { StepFailed, type Unit } from '../../unit/unit.ts';
+import type { Unit } from '../../unit/unit.ts';
 import { idsListed } from './membership.ts';
 import type { Inclusion } from './parse.ts';
 
@@ -16,6 +19,8 @@ export async function include(
   unit: Unit,
   { root, children, references }: Inclusion,
   within: string | undefined,
+  isLastWrite: boolean,
+  router: Router,
 ): Promise<Done> {
   const label = (part: string): string => (within === undefined ? part : `${within}.body.${part}`);
   const fail = (part: string, call: Call, kind: FaultKind | number, message: string): never => {
@@ -31,7 +36,7 @@ export async function include(
       fail(part, call, 'conflictingFields', `${part}.uri: is no child of the root: ${listedIn.path} does not list it`);
   }
 
-  const written = await unit.perform(label('data'), root);
+  const written = await unit.perform(label('data'), root, isLastWrite && children.length === 0);
   const rootPath =
     pathIn(root, written) ??
     fail('data', root, 502, "the root's reply has neither an id nor a Location, so `this` stands for nothing");
@@ -42,7 +47,11 @@ export async function include(
   for (const { part, call, refid } of children) {
     const uri =
       root.method === 'POST' ? parseUri(rootPath + call.uri.slice(placeholder.length), `${part}.uri`) : call.uri;
-    const done = await unit.perform(label(part), { ...call, uri });
+    const done = await unit.perform(
+      label(part),
+      { ...call, uri },
+      isLastWrite && references.size === 0 && part === children.at(-1)?.part,
+    );
     if (refid === undefined || !named.has(refid)) continue;
     ids.set(
       refid,
@@ -64,17 +73,21 @@ export async function include(
     );
     const headers = withHeader(onRoot.headers, 'Content-Type', headerOf(root.headers, 'content-type'));
     latest = (
-      await unit.perform(label('data.attributes'), {
-        ...onRoot,
-        method: 'PATCH',
-        headers,
-        body: Buffer.from(bodyWith(links, [])),
-      })
+      await unit.perform(
+        label('data.attributes'),
+        {
+          ...onRoot,
+          method: 'PATCH',
+          headers,
+          body: Buffer.from(bodyWith(links, [])),
+        },
+        isLastWrite,
+      )
     ).reply;
   }
   if (children.length > 0 && written.reply.status !== 204) {
     const read = await unit.read({ ...onRoot, method: 'GET', body: NO_BODY });
-    if (read.status === 200) latest = read;
+    if (read.status === 200) latest = hasFlatBodies(root, router) ? wrapped(read) : read;
   }
   return { reply: updated(written.reply, latest), address: written.address };
 }

@@ -4,8 +4,9 @@ import { parseUri, pathOf, percentDecode } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
 import { itemsOf, type RawJson, rawAt, scalarOf } from '../../json/raw.ts';
 import { idIn } from '../../routing/address.ts';
+import { StepFailed } from '../../unit/step.ts';
 import { sideHeaders } from '../../unit/undo/snapshot.ts';
-import { StepFailed, type Unit } from '../../unit/unit.ts';
+import type { Unit } from '../../unit/unit.ts';
 
 const MAX_PAGES = 100;
 

@@ -6,11 +6,12 @@ import { inflate } from '../../http/compression.ts';
 import { Fault, faultOf } from '../../http/errors.ts';
 import { type HeaderList, withHeader, withoutHeaders } from '../../http/headers.ts';
 import { mediaParameterOf, mediaTypeOf } from '../../http/media-type.ts';
-import { isBelow, normalPath, parseUri, pathOf, withoutTrailingSlash } from '../../http/uri.ts';
+import { isBelow, normalPath, parseUri, pathOf, withoutParameters, withoutTrailingSlash } from '../../http/uri.ts';
 import { checkJson, fieldsOf, itemsOf, type RawJson, type RawObject, rawObjectOf, scalarOf } from '../../json/raw.ts';
 import { exactly, validate } from '../../json/validation.ts';
 import type { Router } from '../../routing/router.ts';
-import { sideHeaders } from '../../unit/undo/snapshot.ts';
+import { hasFlatBodies } from '../../unit/flat-bodies.ts';
+import { EMBEDS, sideHeaders } from '../../unit/undo/snapshot.ts';
 import { mayInclude } from './sniff.ts';
 
 export interface Child {
@@ -74,11 +75,16 @@ export function inclusionOf(call: Call, router: Router, limits: Limits): Inclusi
   });
 
   const attributes = fieldsOf(data.get('attributes'));
-  const references = referencesIn(attributes ?? new Map(), children);
+  const references = referencesIn(attributes ?? new Map(), children, !hasFlatBodies(call, router));
   if (attributes) data.set('attributes', rawObjectOf([...attributes].filter(([name]) => !references.has(name))));
   const rootBody = new Map([...body].filter(([name]) => name !== 'included')).set('data', rawObjectOf(data));
   const headers = typed(withoutHeaders(call.headers, /^content-(?:encoding|md5|digest)$/i));
-  return { root: { ...call, headers, body: Buffer.from(rawObjectOf(rootBody)) }, children, references };
+  // The reply is the root alone, whatever the query asks for.
+  return {
+    root: { ...call, uri: withoutParameters(call.uri, EMBEDS), headers, body: Buffer.from(rawObjectOf(rootBody)) },
+    children,
+    references,
+  };
 }
 
 function childOf(item: RawJson, part: string, root: Call): Child {
@@ -138,7 +144,7 @@ function refidsIn(value: RawJson): string | string[] | undefined {
   return named.length > 0 ? named : undefined;
 }
 
-function referencesIn(attributes: RawObject, children: readonly Child[]): Inclusion['references'] {
+function referencesIn(attributes: RawObject, children: readonly Child[], mayBeBare: boolean): Inclusion['references'] {
   const declared = new Set<string>();
   for (const { part, refid } of children) {
     if (refid === undefined) continue;
@@ -156,6 +162,7 @@ function referencesIn(attributes: RawObject, children: readonly Child[]): Inclus
   }
 
   // The format also allows a bare string. It counts only for a refid that nothing else names, as it may be mere text.
+  if (!mayBeBare) return references;
   const named = new Set([...references.values()].flat());
   for (const [name, value] of attributes) {
     const text = value.startsWith('"') ? scalarOf(value) : undefined;

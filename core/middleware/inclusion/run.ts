@@ -1,7 +1,8 @@
 import { type ExpandStep, type RunPorts, runUnit } from '../../unit/run.ts';
 import type { Step, UnitResult } from '../../unit/step.ts';
+import { bodyWith } from '../../unit/undo/document.ts';
 import { include } from './include.ts';
-import { inclusionOf } from './parse.ts';
+import { type Inclusion, inclusionOf } from './parse.ts';
 
 /** Runs a unit in which any step may be an inclusion. */
 export function runWithInclusions(
@@ -13,10 +14,22 @@ export function runWithInclusions(
     const inclusion = inclusionOf(call, ports.router, ports.limits);
     return (
       inclusion && {
-        steps: [{ part: part ?? 'data', call: inclusion.root }, ...inclusion.children],
-        perform: (unit) => include(unit, inclusion, part),
+        steps: stepsOf(inclusion, part ?? 'data'),
+        perform: (unit, isLastWrite) => include(unit, inclusion, part, isLastWrite, ports.router),
       }
     );
   };
   return runUnit(steps, signal, ports, expand);
+}
+
+/** The root, its children, and the PATCH that gives the root its references to them. */
+function stepsOf({ root, children, references }: Inclusion, part: string): Step[] {
+  const first: Step = { part, call: root };
+  if (references.size === 0) return [first, ...children];
+  const body = Buffer.from(bodyWith(new Map([...references.keys()].map((name) => [name, 'null'])), []));
+  return [
+    first,
+    ...children,
+    { part: `${part}.attributes`, call: { ...root, method: 'PATCH', body }, reference: { step: first, suffix: '' } },
+  ];
 }

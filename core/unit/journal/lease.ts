@@ -1,6 +1,6 @@
 import type { Clock } from '../../ports/clock.ts';
 import type { Store } from '../../ports/store.ts';
-import { readRecord, type UnitRecord } from './record.ts';
+import type { UnitRecord } from './record.ts';
 
 export interface Journal {
   readonly store: Store;
@@ -84,8 +84,7 @@ export class Lease {
       if (revision === undefined) {
         // An earlier write of ours may have arrived though it seemed to fail.
         const stored = await store.get(record.id);
-        if (stored && readRecord(stored.value).owner === record.owner)
-          revision = await store.put(record.id, text, stored.revision);
+        if (stored?.value.includes(record.owner)) revision = await store.put(record.id, text, stored.revision);
       }
       this.#lost = revision === undefined;
       if (this.#lost) throw new LeaseLost();

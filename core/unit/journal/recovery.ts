@@ -1,38 +1,18 @@
 import type { Service } from '../../config/schema.ts';
-import type { Scope } from '../../http/call.ts';
+import { backgroundScope } from '../../http/call.ts';
 import { messageOf } from '../../http/errors.ts';
 import { type HeaderList, headerOf, withHeader } from '../../http/headers.ts';
-import { newRequestStats } from '../../http/request-stats.ts';
-import type { Store, Stored } from '../../ports/store.ts';
-import type { Router } from '../../routing/router.ts';
-import { Semaphore } from '../../scheduling/semaphore.ts';
 import type { Remainder } from '../step.ts';
-import { rollBack, type UnitPorts } from '../undo/rollback.ts';
-import type { Preconditions } from '../undo/undo.ts';
+import { type Rollback, rollBack, type UnitPorts } from '../undo/rollback.ts';
 import { Lease, LeaseLost } from './lease.ts';
-import { readRecord, remaindersOf, type UnitRecord, type Write } from './record.ts';
+import { type Listed, listUnits, readUnit, removeAll, removeUnit } from './listing.ts';
+import { remaindersOf, type Write, writesPrefix } from './record.ts';
+import { WriteLog } from './write-log.ts';
 
 export interface RecoveryPorts extends UnitPorts {
-  readonly router: Router;
   /** The value of a service's `authHeader`, if it has one. */
   credentialOf(service: Service): Promise<string | undefined>;
 }
-
-/** A record in the journal. One that this release cannot read is listed all the same, with the reason. */
-export type Listed = { readonly stored: Stored } & (
-  | { readonly record: UnitRecord }
-  | { readonly record?: undefined; readonly problem: string }
-);
-
-export function listed(stored: Stored): Listed {
-  try {
-    return { stored, record: readRecord(stored.value) };
-  } catch (error) {
-    return { stored, problem: messageOf(error) };
-  }
-}
-
-export const listUnits = async (store: Store): Promise<Listed[]> => (await store.list()).map(listed);
 
 export interface Sweep {
   readonly rolledBack: string[];
@@ -51,77 +31,95 @@ export async function sweep(ports: RecoveryPorts, deadline: number, eager = fals
   const result: Sweep = { rolledBack: [], stuck: new Map(), leasedUntil: 0 };
 
   const visit = async (unit: Listed): Promise<void> => {
-    const { key, revision } = unit.stored;
-    const { record } = unit;
-    if (!record) {
+    const { key } = unit.stored;
+    if (!unit.record) {
       result.stuck.set(key, [{ problem: unit.problem }]);
-    } else if (record.leaseUntil > clock.now()) {
+      return;
+    }
+    const { record, writes } = unit;
+    if (record.leaseUntil > clock.now()) {
       result.leasedUntil = Math.max(result.leasedUntil, record.leaseUntil);
     } else if (record.state === 'finished') {
-      await store.remove(key, revision);
+      await removeUnit(store, unit);
     } else {
-      const hasHope = record.writes.some(({ undo, final }) => undo && !final);
+      const mayBeUndone = writes.length === 0 || writes.some(({ undo, final }) => undo && !final);
       const isDue =
-        clock.now() < deadline && (record.state === 'running' || (hasHope && (eager || record.retryAt <= clock.now())));
-      const remaining = isDue ? await recover(record, revision, deadline, ports) : remaindersOf(record);
+        clock.now() < deadline &&
+        (record.state === 'running' || (mayBeUndone && (eager || record.retryAt <= clock.now())));
+      const remaining = isDue ? await recover(unit, deadline, ports) : remaindersOf(writes);
       if (remaining?.length) result.stuck.set(key, remaining);
       else if (remaining && isDue) result.rolledBack.push(key);
     }
   };
 
-  const units = (await listUnits(store)).values();
+  const { units, orphans } = await listUnits(store);
+  const queue = units.values();
   const work = async (): Promise<void> => {
-    for (const unit of units) await visit(unit);
+    // Trouble with one unit must not keep the others waiting.
+    for (const unit of queue)
+      await visit(unit).catch((error: unknown) => result.stuck.set(unit.stored.key, [{ problem: messageOf(error) }]));
   };
   await Promise.all(Array.from({ length: CONCURRENCY }, work));
+  for (const [id, records] of orphans) if (!(await store.get(id))) await removeAll(store, records);
   return result;
 }
 
 /** Takes a unit over and rolls it back. Resolves to what remains, or to nothing if another was quicker to take it. */
 export async function recover(
-  record: UnitRecord,
-  revision: string,
+  unit: Listed,
   deadline: number,
   ports: RecoveryPorts,
   insist = false,
 ): Promise<Remainder[] | undefined> {
-  const lease = new Lease(ports, record, revision);
+  const log = await takeOver(unit, ports);
+  if (!log) return undefined;
+  const { id, requestId } = log.lease.record;
+  const scope = backgroundScope(requestId);
+  const accessFor: Rollback['accessFor'] = async (write, service) => ({
+    headers: await headersFor(write, service, ports),
+    query: write.query,
+    lacksQuery: write.hadMoreQuery,
+  });
+  const remaining = await rollBack({ log, scope, deadline, accessFor, insist }, ports);
+  if (remaining.length === 0) ports.log('info', 'unit rolled back', { requestId, unitId: id });
+  return remaining;
+}
+
+async function takeOver(unit: Listed, ports: RecoveryPorts): Promise<WriteLog | undefined> {
+  if (!unit.record) return undefined;
+  const { store } = ports;
+  const { record, stored } = unit;
+  const lease = new Lease(ports, record, stored.revision);
   try {
+    // The lease's record replaces one of format 1, so the writes must have their own by then.
+    if (JSON.parse(stored.value).version === 1) {
+      const known = new Set(unit.storedWrites.map(({ key }) => key));
+      for (const write of unit.writes) {
+        const key = writesPrefix(record.id) + write.index;
+        if (!known.has(key)) await store.put(key, JSON.stringify(write), undefined);
+      }
+    }
     await lease.save();
+    // The last owner may have recorded more since the listing.
+    const current = await readUnit(store, record.id);
+    if (!current?.record) throw new Error(current?.problem ?? 'the record has gone');
+    return new WriteLog(store, lease, current.writes, current.storedWrites);
   } catch (error) {
+    await lease.close();
     if (error instanceof LeaseLost) return undefined;
     throw error;
   }
-  const scope: Scope = {
-    id: record.requestId,
-    base: 'https://localhost',
-    caller: {},
-    maxResponseBytes: Infinity,
-    semaphore: new Semaphore(Infinity),
-    stats: newRequestStats(),
-    unfinished: [],
-  };
-  const accessFor = async (write: Write) => ({ headers: await headersFor(write, ports), query: write.query });
-  // By now the id may have gone to another, and without the caller's headers the address may mean another tenant's.
-  const preconditionsOf = ({ resource = '', service, hadMoreQuery = false }: Write): Preconditions => ({
-    identity: ports.router('GET', resource)?.service.name === service,
-    variant: hadMoreQuery,
-  });
-  const remaining = await rollBack({ lease, scope, deadline, accessFor, insist, preconditionsOf }, ports);
-  if (remaining.length === 0) ports.log('info', 'unit rolled back', { requestId: record.requestId, unitId: record.id });
-  return remaining;
 }
 
 /** The journal holds no caller's credentials, so recovery shows the service's own, and to that service alone. */
 async function headersFor(
-  { service: name, resource = '', undo, headers: kept }: Write,
-  { router, credentialOf }: RecoveryPorts,
+  write: Write,
+  service: Service | undefined,
+  { credentialOf }: RecoveryPorts,
 ): Promise<HeaderList> {
-  const methods = undo?.kind === 'delete' ? ['DELETE'] : ['GET', 'PATCH', 'PUT'];
-  const [service, ...others] = new Set(methods.flatMap((method) => router(method, resource)?.service ?? []));
-  if (service?.name !== name || others.length > 0)
-    throw new Error(`the routes to undo it do not lead to service "${name}" alone`);
-  const value = await credentialOf(service);
-  const headers = headerOf(kept, 'accept') ? kept : withHeader(kept, 'Accept', 'application/json');
-  return service.authHeader === undefined ? headers : withHeader(headers, service.authHeader, value);
+  const headers = headerOf(write.headers, 'accept')
+    ? write.headers
+    : withHeader(write.headers, 'Accept', 'application/json');
+  if (service?.name !== write.service || service.authHeader === undefined) return headers;
+  return withHeader(headers, service.authHeader, await credentialOf(service));
 }

@@ -1,6 +1,4 @@
 import { createHash } from 'node:crypto';
-import type { Reply } from '../../http/call.ts';
-import { rawJsonOf } from '../../json/body.ts';
 import { fieldsOf, itemsOf, type RawJson, type RawObject, rawAt, rawObjectOf } from '../../json/raw.ts';
 
 /** Keys that may stand beside `attributes` without being changes themselves. */
@@ -24,6 +22,9 @@ export const fieldsAt = (document: RawJson | undefined, view: readonly string[])
 /** The fields that a write's body sets, whether it is flat or wrapped. */
 export const writtenIn = (body: RawJson | undefined): RawObject | undefined =>
   fieldsAt(body, wrapperOf(body) ? WRAPPED : []);
+
+/** The attributes alone, if a body is wrapped. */
+export const unwrapped = (body: RawJson | undefined): RawJson | undefined => wrapperOf(body) && rawAt(body, WRAPPED);
 
 /** What stands beside `data` in an envelope. Anything else shows that `data` is just one of a resource's fields. */
 const isOfEnvelope = ([name, value]: readonly [string, RawJson]): boolean =>
@@ -66,24 +67,70 @@ export const pick = (fields: RawObject | undefined, names: readonly string[]): R
   return rawObjectOf([...(fields ?? [])].filter(([name]) => wanted.has(name)));
 };
 
-/** Equal for values that differ only in spacing, in the order of keys, or in a null where the other has no key. */
-export function canonicalJson(source: RawJson): string {
-  const fields = fieldsOf(source);
+/** Equal for values that differ only in spacing or in the order of keys. It leaves out the fields that `omits` names. */
+export function canonicalJson(json: RawJson, omits?: Omits, path: readonly string[] = []): string {
+  const fields = fieldsOf(json);
   if (fields) {
-    const present = [...fields].filter(([, value]) => value !== 'null').sort(([a], [b]) => (a < b ? -1 : 1));
-    return rawObjectOf(present.map(([key, value]) => [key, canonicalJson(value)]));
+    const kept = [...fields]
+      .filter(([name, value]) => !omits?.([...path, name], value))
+      .sort(([a], [b]) => (a < b ? -1 : 1));
+    return rawObjectOf(kept.map(([name, value]) => [name, canonicalJson(value, omits, [...path, name])]));
   }
-  const items = itemsOf(source);
-  if (items) return `[${items.map(canonicalJson).join()}]`;
-  return source.startsWith('"') ? JSON.stringify(JSON.parse(source)) : source;
+  const items = itemsOf(json);
+  if (items) return `[${items.map((item) => canonicalJson(item, omits, path)).join()}]`;
+  return json.startsWith('"') ? JSON.stringify(JSON.parse(json)) : json;
 }
 
-export const digestOf = (content: string | Buffer): string => createHash('sha256').update(content).digest('base64url');
+export type Omits = (path: readonly string[], value: RawJson) => boolean;
 
-export function digestOfBody(content: Pick<Reply, 'headers' | 'body'>): string {
-  const json = rawJsonOf(content);
-  return digestOf(json === undefined ? content.body : canonicalJson(json));
+/** Whether the config's list of fields has this one, by its name at any depth or by its whole path. */
+export const isListed = (fields: readonly string[], path: readonly string[]): boolean =>
+  fields.length > 0 && (fields.includes(path.at(-1) ?? '') || fields.includes(path.join('.')));
+
+/** The value without the listed fields. The others stay as they are written, and in their order. */
+export function withoutListed(json: RawJson, listed: readonly string[], path: readonly string[] = []): RawJson {
+  if (listed.length === 0) return json;
+  const fields = fieldsOf(json);
+  const items = fields ? undefined : itemsOf(json);
+  if (items) return `[${items.map((item) => withoutListed(item, listed, path)).join()}]`;
+  if (!fields) return json;
+  const kept = [...fields].filter(([name]) => !isListed(listed, [...path, name]));
+  return rawObjectOf(kept.map(([name, value]) => [name, withoutListed(value, listed, [...path, name])]));
 }
+
+/** 96 bits: a resource has one for each of its fields. */
+export const DIGEST_LENGTH = 16;
+
+export const digestOf = (content: string | Buffer): string =>
+  createHash('sha256').update(content).digest('base64url').slice(0, DIGEST_LENGTH);
+
+export interface Nested {
+  readonly name: string;
+  readonly path: string[];
+  readonly value: RawJson;
+}
+
+/** Each of these fields, and each field of the objects among them, at any depth. */
+export const nestedIn = (
+  fields: Iterable<readonly [string, RawJson]> | undefined,
+  above: readonly string[] = [],
+): Nested[] =>
+  [...(fields ?? [])].flatMap(([name, value]) => {
+    const path = [...above, name];
+    return [{ name, path, value }, ...nestedIn(fieldsOf(value), path)];
+  });
+
+/** Finds a value by its path, without reading the fields anew each time. */
+export type Lookup = (path: readonly string[]) => RawJson | undefined;
+
+export function lookupIn(fields: RawObject | undefined): Lookup {
+  const values = new Map(nestedIn(fields).map(({ path, value }) => [JSON.stringify(path), value]));
+  return (path) => values.get(JSON.stringify(path));
+}
+
+/** A field also counts as shown if what holds it is shown in another form, as a link in place of an object. */
+export const isShown = (valueAt: Lookup, path: readonly string[]): boolean =>
+  valueAt(path) !== undefined || path.some((_, depth) => /^[^{n]/.test(valueAt(path.slice(0, depth)) ?? ''));
 
 /** The values, at any depth, of the keys that `now` has and `before` had not. */
 export function addedTo(before: RawJson | undefined, now: RawJson): RawJson[] {

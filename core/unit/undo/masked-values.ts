@@ -1,9 +1,6 @@
-import { type Call, type Reply, succeeded } from '../../http/call.ts';
-import { rawJsonOf } from '../../json/body.ts';
-import { fieldsOf, type RawJson, rawObjectOf } from '../../json/raw.ts';
-import type { Masked, Restore } from '../journal/record.ts';
-import { canonicalJson, fieldsAt, writtenIn } from './document.ts';
-import { lookupIn, nestedIn } from './verification.ts';
+import { fieldsOf, type RawJson, type RawObject, rawObjectOf } from '../../json/raw.ts';
+import type { Masked } from '../journal/record.ts';
+import { canonicalJson, lookupIn, nestedIn } from './document.ts';
 
 // A GET may show stars, a hash or a null in place of a secret. Written back, that value would become the secret.
 
@@ -23,26 +20,26 @@ export interface MaskCandidate {
   readonly sent: RawJson | undefined;
 }
 
-/** The old values that an undo would write back, and that may be masked values. One that the write repeated does no harm. */
-export function maskCandidatesIn(before: Reply, call: Call, restore: Restore): MaskCandidate[] {
-  const sentAt = lookupIn(writtenIn(rawJsonOf(call)));
-  const had = restore.kind === 'patch' ? fieldsOf(restore.before) : fieldsAt(rawJsonOf(before), restore.view);
-  return nestedIn(had).flatMap(({ name, path, value: old }) => {
-    const sent = sentAt(path);
-    const mayBeMasked = !old.startsWith('{') && (holdsMask(old) || (sent !== undefined && SECRET.test(name)));
-    return mayBeMasked && (sent === undefined || !isSame(sent, old)) ? [{ path, old, sent }] : [];
-  });
-}
-
-/** Clears each candidate that a GET after the write shows as it was sent: four stars can be a rating. */
-export function maskedAmong(candidates: readonly MaskCandidate[], after: Reply, view: readonly string[]): Masked[] {
-  if (candidates.length === 0 || !succeeded(after)) return candidates.map(({ path }) => ({ path, changed: true }));
-  const nowAt = lookupIn(fieldsAt(rawJsonOf(after), view));
-  return candidates.flatMap(({ path, old, sent }): Masked[] => {
-    const now = nowAt(path);
-    if (sent === undefined) return [{ path, changed: !isSame(old, now) }];
-    const isShownPlainly = isSame(sent, now) && !(isBlank(sent) && holdsMask(old));
-    const wasUnset = isBlank(old) && !isSame(old, now);
+/**
+ * The old values that an undo would write back, and that may be masks. `after` clears those that it shows as they were
+ * sent: four stars can be a rating. A value that the write only repeated does no harm.
+ */
+export function maskedIn(
+  old: RawObject | undefined,
+  sent: RawObject | undefined,
+  after: RawObject | undefined,
+  isDeclared: boolean,
+): Masked[] {
+  const [sentAt, nowAt] = [lookupIn(sent), lookupIn(after)];
+  return nestedIn(old).flatMap(({ name, path, value }): Masked[] => {
+    const [written, now] = [sentAt(path), nowAt(path)];
+    const mayBeMask =
+      !value.startsWith('{') && (holdsMask(value) || (!isDeclared && written !== undefined && SECRET.test(name)));
+    if (!mayBeMask || (written !== undefined && isSame(written, value))) return [];
+    if (!after) return [{ path, changed: true }];
+    if (written === undefined) return [{ path, changed: !isSame(value, now) }];
+    const isShownPlainly = isSame(written, now) && !(isBlank(written) && holdsMask(value));
+    const wasUnset = isBlank(value) && !isSame(value, now);
     return isShownPlainly || wasUnset ? [] : [{ path, changed: true }];
   });
 }

@@ -1,28 +1,38 @@
-import { type Call, NO_BODY, type Reply, type Scope, type Send } from '../../http/call.ts';
+import type { Service } from '../../config/schema.ts';
+import type { Scope, Send } from '../../http/call.ts';
 import { messageOf } from '../../http/errors.ts';
-import { type HeaderList, headerOf } from '../../http/headers.ts';
-import { isBelow, pathOf } from '../../http/uri.ts';
+import type { HeaderList } from '../../http/headers.ts';
+import { isBelow, parametersOf, pathOf, uriOf, withoutTrailingSlash } from '../../http/uri.ts';
 import { backoff, sleep } from '../../ports/clock.ts';
 import type { Log } from '../../ports/log.ts';
-import type { Journal, Lease } from '../journal/lease.ts';
-import { remaindersOf, type Write } from '../journal/record.ts';
+import type { Router } from '../../routing/router.ts';
+import type { Journal } from '../journal/lease.ts';
+import { remaindersOf, type Undo, type Write } from '../journal/record.ts';
+import type { WriteLog } from '../journal/write-log.ts';
 import type { Remainder } from '../step.ts';
-import { NotUndone, type Preconditions, type ToResource, undoOnce } from './undo.ts';
+import { NotUndone, ResourceClient, type SendUndo } from './resource-client.ts';
+import { undoOnce } from './undo.ts';
 
 export interface UnitPorts extends Journal {
   /** Straight to the services: nothing that it sends is an inclusion or an expansion. */
   readonly send: Send;
+  readonly router: Router;
   readonly log: Log;
 }
 
+interface Access {
+  readonly headers: HeaderList;
+  readonly query: string;
+  /** Some of the query with which the resource was read is not known any more. */
+  readonly lacksQuery?: boolean | undefined;
+}
+
 export interface Rollback {
-  readonly lease: Lease;
+  readonly log: WriteLog;
   readonly scope: Scope;
   readonly deadline: number;
-  /** The headers and query that authorise the undoing of a write. It may reject. */
-  accessFor(write: Write): Promise<{ readonly headers: HeaderList; readonly query: string }>;
-  /** What must be checked first, as it cannot be taken for granted. */
-  preconditionsOf?(write: Write): Preconditions;
+  /** What authorises a call to this service for the undoing of a write. It may reject. */
+  accessFor(write: Write, service: Service | undefined): Promise<Access>;
   /** Try again even what has been given up on. */
   readonly insist?: boolean;
 }
@@ -35,34 +45,35 @@ const NEVER_ABORTED = new AbortController().signal;
 
 /** Undoes a unit's writes, newest first, and settles its record. Resolves to what may remain. */
 export async function rollBack(rollback: Rollback, ports: UnitPorts): Promise<Remainder[]> {
-  const { lease, deadline, insist } = rollback;
+  const { log, deadline, insist } = rollback;
+  const { lease } = log;
   const { record } = lease;
-  const { clock, log } = ports;
+  const { clock } = ports;
+  for (const write of log.writes.slice(0, -1)) write.isFollowed = true;
 
-  const due = record.writes.filter((write) => write.undo && (insist || !write.final));
-  for (let write = due.pop(); write && (await lease.isHeld()); write = due.pop()) {
+  const due = log.writes.filter((write) => write.undo && (insist || !write.final));
+  for (let write = due.pop(); write?.undo && (await lease.isHeld()); write = due.pop()) {
     // A service that hangs gets only its share of the time, and leaves the rest to the others.
     const until = clock.now() + (deadline - clock.now()) / Math.min(due.length + 1, 3);
     try {
-      const etag = await undo(write, until, rollback, ports);
-      record.writes = record.writes.filter((other) => other !== write && !isGoneWith(other, write, due));
-      passEtagBack(write, etag, due);
+      await settle(write, await undo(write, write.undo, until, rollback, ports), log);
     } catch (error) {
       write.problem = messageOf(error);
       write.final ||= error instanceof NotUndone && error.retry === 'final';
+      write.isOvertaken = error instanceof NotUndone && error.isOvertaken;
+      await log.save(write).catch(() => {});
     }
-    await lease.save().catch(() => {});
   }
 
-  const remaining = remaindersOf(record);
+  const remaining = remaindersOf(log.writes);
   const fields = { requestId: record.requestId, unitId: record.id };
   if (remaining.length > 0) {
-    log('error', 'rollback incomplete', { ...fields, remaining });
+    ports.log('error', 'rollback incomplete', { ...fields, remaining });
     record.state = 'stuck';
     record.retryAt = clock.now() + backoff(clock, record.attempts++, FIRST_RETRY_MS, MAX_RETRY_MS);
   }
-  await (remaining.length > 0 ? lease.release() : lease.finish()).catch((error: unknown) =>
-    log('error', 'journal failed', { ...fields, error: messageOf(error) }),
+  await (remaining.length > 0 ? lease.release() : log.finish()).catch((error: unknown) =>
+    ports.log('error', 'journal failed', { ...fields, error: messageOf(error) }),
   );
   await lease.close();
   return remaining;
@@ -70,66 +81,94 @@ export async function rollBack(rollback: Rollback, ports: UnitPorts): Promise<Re
 
 async function undo(
   write: Write,
+  plan: Undo,
   until: number,
-  { lease, scope, accessFor, preconditionsOf }: Rollback,
-  { send, clock }: UnitPorts,
-): Promise<string | undefined> {
-  if (!write.undo) return undefined;
-  const { headers, query } = await accessFor(write);
-  // A change that the unit itself may have made is no sign of someone else.
-  const isDisturbed = lease.record.writes.some((other) => other !== write && touches(other, write));
-  const plan = write.undo.kind === 'delete' && isDisturbed ? { ...write.undo, marks: [], etag: undefined } : write.undo;
-  let { resource: path = '' } = write;
+  { log, scope, accessFor }: Rollback,
+  { send, router, clock }: UnitPorts,
+): Promise<readonly string[]> {
+  const { resource = '' } = write;
+  const later = log.writes.filter(({ index }) => index > write.index);
+  const dependant =
+    plan.kind === 'delete' && later.find(({ isOvertaken, refersTo }) => isOvertaken && refersTo.includes(write.index));
+  if (dependant)
+    throw new NotUndone(
+      `it is kept, as deleting it could take ${dependant.part} along, which someone else has changed`,
+      'final',
+      true,
+    );
+
+  const serviceFor = (method: string, uri: string): Service | undefined => {
+    const service = router(method, uri)?.service;
+    if (method === 'GET' || service?.name === write.service) return service;
+    throw new NotUndone(`the routes to undo it do not lead to service "${write.service}"`, 'later');
+  };
+  const target =
+    plan.kind === 'call' ? serviceFor(plan.method, plan.uri) : serviceFor(plan.kind.toUpperCase(), resource);
+
+  let deadline = until;
+  const sendUndo: SendUndo = async (method, own, more, body) => {
+    const { headers, query } = await accessFor(write, serviceFor(method, own));
+    // A POST, such as a refund, takes effect as often as it arrives.
+    const isOnce = plan.kind === 'call' && method === 'POST';
+    if (isOnce && plan.isSent)
+      throw new NotUndone('the POST to undo it may have arrived, and is not sent again', 'final');
+    if (isOnce) await markSent(plan, () => log.save(write));
+    if (!(await log.lease.isHeld())) throw new NotUndone('recovery has taken the unit over', 'later');
+    const uri = uriOf(pathOf(own), [...parametersOf(query), ...parametersOf(own)]);
+    const reply = await send(
+      { method, uri, headers: [...headers, ...more], body, deadline, scope, role: 'undo' },
+      NEVER_ABORTED,
+    );
+    const isRefused = reply.fault
+      ? reply.fault.outcome !== 'unknown'
+      : reply.status === 503 || (reply.status >= 400 && reply.status < 500);
+    if (isOnce && isRefused) plan.isSent = false;
+    return reply;
+  };
+
+  const client = new ResourceClient(resource, plan.reading, sendUndo);
+  const preconditions = {
+    isFollowed: write.isFollowed ?? false,
+    own: plan.kind === 'delete' ? later.filter((other) => isOn(other, resource)).flatMap(({ sent }) => sent) : [],
+    lacksQuery: (await accessFor(write, target)).lacksQuery ?? false,
+  };
   for (let attempt = 1; ; attempt++) {
-    const deadline = attempt === ATTEMPTS ? until : clock.now() + (until - clock.now()) / 2;
-    const toResource: ToResource = async (method, more = [], body = NO_BODY) => {
-      if (!(await lease.isHeld())) throw new NotUndone('recovery has taken the unit over', 'later');
-      const call: Call = {
-        method,
-        uri: path + query,
-        headers: [...headers, ...more],
-        body,
-        deadline,
-        scope,
-        role: 'undo',
-      };
-      const reply = await send(call, NEVER_ABORTED);
-      if (!addsSlash(reply, path)) return reply;
-      path += '/';
-      return toResource(method, more, body);
-    };
+    const isLast = attempt === ATTEMPTS || (plan.kind === 'call' && plan.method === 'POST');
+    deadline = isLast ? until : clock.now() + (until - clock.now()) / 2;
     try {
-      return await undoOnce(plan, toResource, preconditionsOf?.(write));
+      return await undoOnce(plan, client, preconditions);
     } catch (error) {
       const wait = backoff(clock, attempt - 1, 100, 2000);
-      const worthIt =
-        error instanceof NotUndone && error.retry === 'soon' && attempt < ATTEMPTS && clock.now() + wait < until;
-      if (!worthIt) throw error;
+      if (!(error instanceof NotUndone && error.retry === 'soon' && attempt < ATTEMPTS && clock.now() + wait < until))
+        throw error;
       await sleep(clock, wait);
     }
   }
 }
 
-/** Django, for one, redirects to the same path with a slash at its end. */
-const addsSlash = ({ status, headers }: Reply, path: string): boolean =>
-  [301, 307, 308].includes(status) && pathOf(headerOf(headers, 'location') ?? '').endsWith(`${path}/`);
+async function markSent(plan: Undo & { kind: 'call' }, save: () => Promise<void>): Promise<void> {
+  plan.isSent = true;
+  await save().catch((error: unknown) => {
+    plan.isSent = false;
+    throw error;
+  });
+}
 
-/** A later change that could not be undone is gone all the same once its resource is deleted. */
-const isGoneWith = (change: Write, undone: Write, earlier: readonly Write[]): boolean =>
-  undone.undo?.kind === 'delete' &&
-  change.undo !== undefined &&
-  change.resource === undone.resource &&
-  !earlier.includes(change);
+const isOn = (write: Write, resource: string | undefined): boolean =>
+  resource !== undefined && withoutTrailingSlash(write.resource ?? '') === withoutTrailingSlash(resource);
 
-const touches = ({ path }: Write, { resource }: Write): boolean =>
-  resource !== undefined && (path === resource || isBelow(path, resource));
-
-/** A write and its undoing give the resource a new ETag, and may give its parents one. That is no one else's change. */
-function passEtagBack(undone: Write, etag: string | undefined, earlier: readonly Write[]): void {
-  const previous = earlier.findLast(({ resource }) => resource === undone.resource)?.undo;
-  if (previous?.etag !== undefined && undone.undo?.kind !== 'delete' && previous.etag === undone.undo?.etagBefore)
-    previous.etag = etag;
-  for (const { undo, resource = '' } of earlier) {
-    if (undo && isBelow(undone.path, resource)) undo.hadChildWritten = true;
-  }
+/** Takes an undone write out of the journal, and tells the earlier ones what it and its undo did to their resources. */
+async function settle(undone: Write, moved: readonly string[], log: WriteLog): Promise<void> {
+  const earlier = log.writes.filter(({ index }) => index < undone.index);
+  for (const write of earlier) if (isOn(write, undone.resource)) write.undo?.reading.ignored.push(...moved);
+  const touched = earlier.findLast(
+    (write) => isOn(write, undone.resource) || isBelow(undone.path, write.resource ?? undone.path),
+  );
+  // A later change that could not be undone is gone all the same once its resource is deleted.
+  const gone =
+    undone.undo?.kind === 'delete'
+      ? log.writes.filter((write) => write.index > undone.index && write.undo && isOn(write, undone.resource))
+      : [];
+  // The undo stands, whatever becomes of its record.
+  await Promise.allSettled([touched && log.save(touched), ...[undone, ...gone].map((write) => log.remove(write))]);
 }

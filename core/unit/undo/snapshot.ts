@@ -1,81 +1,108 @@
-import type { Call, Reply } from '../../http/call.ts';
+import { type Call, NO_BODY, type Reply, succeeded } from '../../http/call.ts';
 import { type HeaderList, headerOf, withHeader, withoutHeaders } from '../../http/headers.ts';
-import { mediaTypeOf } from '../../http/media-type.ts';
-import { pathOf, withoutParameters } from '../../http/uri.ts';
+import { nameOf, parametersOf, uriOf, withoutParameters } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
-import { fieldsOf, rawObjectOf } from '../../json/raw.ts';
-import type { Restore } from '../journal/record.ts';
-import {
-  canonicalJson,
-  digestOf,
-  digestOfBody,
-  fieldsAt,
-  pick,
-  viewOf,
-  WRAPPED,
-  wrapperOf,
-  writtenIn,
-} from './document.ts';
-import { isShown, lookupIn, type Nested, nestedIn, tracesIn } from './verification.ts';
+import { otherSpelling, redirectsToOtherSpelling } from '../../routing/address.ts';
+import { viewOf } from './document.ts';
+import { differing, digestsOf, etagOf, isStrong } from './verification.ts';
 
 /** A write's headers as they suit other calls on its behalf: without its body, its conditions or its idempotency key. */
 export const sideHeaders = (headers: HeaderList): HeaderList =>
   withoutHeaders(headers, /^(?:content-|if-|range$|prefer$|(?:x-)?idempotency-key$)/i);
 
-/** A write's query as it suits them: without the parameters that would hide fields from a GET, or add some. */
-export const sideQuery = (uri: string): string =>
-  withoutParameters(uri, /^(?:fields(?:\[.*)?|[$_]?(?:select|expand|embed|include))$/i).slice(pathOf(uri).length);
+/** Parameters that bring other resources into a reply. */
+export const EMBEDS = /^[$_]?(?:expand|embed|include|populate)$/i;
+const PROJECTS = /^(?:fields|[$_]?(?:select|elements))(?:\[.*)?$/i;
+/** An undo needs these wherever the resource lives. */
+const ACCESS = /key|token|secret|auth|^sig|^code$|api.?version|mask$/i;
 
-export const etagOf = (reply: Reply): string | undefined => headerOf(reply.headers, 'etag');
-export const isStrong = (etag: string | undefined): boolean => etag !== undefined && !etag.startsWith('W/');
+/** What a GET showed, and where. */
+export interface Snapshot {
+  readonly path: string;
+  /** Those of the write's parameters that it was sent with. */
+  readonly parameters: readonly string[];
+  readonly reply: Reply;
+}
 
-// The names of fields that a service moves on at every write, an undo included.
-const REVISION = /^_*(?:(?:lock|row|resource)?_?version|v|rev|revision|etag|checksum)$/i;
-const STAMP = /^_*(?:last_?|date_?)?(?:updated|modified)(?:_?(?:at|on|date|time|date_?time))?$/i;
+const MAX_TRIALS = 8;
 
-/** How to take back a PATCH or PUT, from what a GET showed just before. Nothing, if that is no document to patch. */
-export function restoreOf(call: Call, before: Reply): Restore | undefined {
-  const [body, document] = [rawJsonOf(call), rawJsonOf(before)];
-  const wrapper = wrapperOf(body);
-  const written = writtenIn(body);
-  const view = wrapper ? WRAPPED : viewOf(document, [...(written?.keys() ?? [])]);
-  const had = fieldsAt(document, view);
-  const oldAt = lookupIn(had);
+/** Takes the snapshots around one write. */
+export class Snapshots {
+  /** The write's parameters, but for those that would hide fields from a GET, or add some. */
+  readonly parameters: readonly string[];
+  readonly #write: Call;
+  readonly #send: (call: Call) => Promise<Reply>;
+  readonly #read: readonly string[];
+  readonly #context: readonly string[];
 
-  const movesByItself = ({ name, path, value }: Nested): boolean =>
-    STAMP.test(name) || (REVISION.test(name) && oldAt(path) === value);
-  const sent = nestedIn(written);
-  const leaves = sent.filter((field) => !fieldsOf(field.value)?.size && !movesByItself(field));
-  const repeated = sent
-    .filter((field) => field.path.length === 1 && movesByItself(field) && had?.get(field.name) === field.value)
-    .map(({ name }) => name);
-  const watched = written && [...new Set(leaves.map(({ name }) => name))];
-  const common = {
-    view,
-    repeated,
-    unseen: leaves.filter(({ path, value }) => value !== 'null' && !isShown(oldAt, path)).map(({ path }) => path),
-    watched,
-    traces: tracesIn(before, view, watched),
-    etagBefore: etagOf(before),
-  };
-
-  if (call.method === 'PUT') {
-    const type =
-      headerOf(before.headers, 'content-type') ?? headerOf(call.headers, 'content-type') ?? 'application/json';
-    // An envelope that only replies have must not be written back.
-    const old = had && !wrapper && view.length > 0 ? Buffer.from(rawObjectOf(had)) : before.body;
-    return { kind: 'put', type, beforeBase64: old.toString('base64'), ...common };
+  /** `read` is the resource's own query, and `context` the service's `recoveryContext`. */
+  constructor(write: Call, send: (call: Call) => Promise<Reply>, read: string | undefined, context: readonly string[]) {
+    this.#write = write;
+    this.#send = send;
+    this.#read = readParameters(read);
+    this.#context = context.map((name) => name.toLowerCase());
+    this.parameters = parametersOf(withoutParameters(withoutParameters(write.uri, EMBEDS), PROJECTS));
   }
-  const fields = [...(written?.keys() ?? [])].filter((name) => !repeated.includes(name));
-  const type = mediaTypeOf(call.headers) || 'application/json';
-  return had && { kind: 'patch', type, wrapper, fields, before: pick(had, fields), ...common };
+
+  callFor({ path, parameters }: Omit<Snapshot, 'reply'>): Call {
+    const uri = uriOf(path, [...parameters, ...this.#read]);
+    return {
+      ...this.#write,
+      method: 'GET',
+      uri,
+      headers: sideHeaders(this.#write.headers),
+      body: NO_BODY,
+      role: 'snapshot',
+    };
+  }
+
+  async take(path: string, parameters = this.parameters): Promise<Snapshot> {
+    const reply = await this.#send(this.callFor({ path, parameters }));
+    // A strict service refuses a GET with parameters that only a write has.
+    const needed = parameters.filter((parameter) => this.#isNeeded(parameter));
+    const isRefused = (reply.status === 400 || reply.status === 422) && needed.length < parameters.length;
+    return isRefused ? this.take(path, needed) : { path, parameters, reply };
+  }
+
+  /** Of an address that may have a slash too many at its end, or one too few. */
+  async takeEitherSpelling(path: string, isGuess: boolean): Promise<Snapshot> {
+    const first = await this.take(path);
+    const mayBeOther =
+      redirectsToOtherSpelling(first.reply, path) || (isGuess && path.endsWith('/') && first.reply.status === 404);
+    return mayBeOther ? this.take(otherSpelling(path)) : first;
+  }
+
+  /**
+   * The same snapshot with just the parameters that say where the resource lives. Any other, such as a condition or a
+   * version, would mislead the GET after the write. What a GET shows with and without each one tells them apart.
+   */
+  async narrowed(whole: Snapshot): Promise<Snapshot> {
+    const optional = whole.parameters.filter((parameter) => !this.#isNeeded(parameter));
+    const trials = [optional, ...(optional.length > 1 ? optional.slice(0, MAX_TRIALS).map((one) => [one]) : [])];
+    let best = whole;
+    for (const dropped of trials) {
+      const parameters = best.parameters.filter((parameter) => !dropped.includes(parameter));
+      if (parameters.length === best.parameters.length) continue;
+      const trial = await this.take(whole.path, parameters);
+      if (showsTheSame(trial.reply, whole.reply)) best = trial;
+    }
+    return best;
+  }
+
+  #isNeeded(parameter: string): boolean {
+    return ACCESS.test(nameOf(parameter)) || this.#context.includes(nameOf(parameter).toLowerCase());
+  }
 }
 
-/** The part of a resource that a write changed, as a digest. */
-export function digestFor(restore: Restore, resource: Reply): string {
-  if (restore.kind === 'put') return digestOfBody(resource);
-  return digestOf(canonicalJson(pick(fieldsAt(rawJsonOf(resource), restore.view), restore.fields)));
+export const readParameters = (read: string | undefined): string[] =>
+  parametersOf(`?${read?.replace(/^\?/, '') ?? ''}`);
+
+export function showsTheSame(a: Reply, b: Reply): boolean {
+  const reading = { view: viewOf(rawJsonOf(a), []), isDeclared: false, ignored: [], data: [] };
+  return succeeded(a) && succeeded(b) && differing(digestsOf(a, reading), digestsOf(b, reading)).length === 0;
 }
+
+export const isAbsent = ({ status, fault }: Reply): boolean => !fault && (status === 404 || status === 410);
 
 /** Makes a write depend on the resource still being as the GET showed it, or the undo would bring back stale values. */
 export const guarded = (call: Call, before: Reply): Call =>

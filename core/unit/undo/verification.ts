@@ -1,86 +1,77 @@
-import type { Call, Reply } from '../../http/call.ts';
+import type { Reply } from '../../http/call.ts';
+import { headerOf } from '../../http/headers.ts';
 import { rawJsonOf } from '../../json/body.ts';
-import { fieldsOf, type RawJson, type RawObject, scalarOf } from '../../json/raw.ts';
-import { canonicalJson, digestOf, digestOfBody, fieldsAt, viewOf, writtenIn } from './document.ts';
+import type { RawObject } from '../../json/raw.ts';
+import type { Left, Reading } from '../journal/record.ts';
+import { movesByItself } from './conventions.ts';
+import { canonicalJson, DIGEST_LENGTH, digestOf, fieldsAt, isListed, pick, viewOf } from './document.ts';
 
-// A service may accept an undo and ignore it, or have something else at that address by now. These let Sheaf notice.
+// A service may accept an undo and ignore it, or have something else at that address by now. Digests let Sheaf notice.
 
-export interface Nested {
-  readonly name: string;
-  readonly path: string[];
-  readonly value: RawJson;
+export type Digests = ReadonlyMap<string, string>;
+type Content = Pick<Reply, 'headers' | 'body'>;
+
+export const etagOf = (reply: Reply): string | undefined => headerOf(reply.headers, 'etag');
+export const isStrong = (etag: string | undefined): boolean => etag !== undefined && !etag.startsWith('W/');
+
+export const fieldsIn = (content: Content, { view }: Pick<Reading, 'view'>): RawObject | undefined =>
+  fieldsAt(rawJsonOf(content), view);
+
+/** Whether the name alone says that the service keeps this field. */
+export const isServices = (name: string, { isDeclared, data }: Reading): boolean =>
+  !isDeclared && movesByItself(name) && !data.includes(name);
+
+export function digestsOfFields(fields: RawObject, reading: Reading): Map<string, string> {
+  const omits = (path: readonly string[]): boolean =>
+    isListed(reading.ignored, path) || isServices(path.at(-1) ?? '', reading);
+  const compared = [...fields].filter(([name]) => !isListed(reading.ignored, [name]));
+  return new Map(compared.map(([name, value]) => [name, digestOf(canonicalJson(value, omits, [name]))]));
 }
 
-/** Each of these fields, and each field of the objects among them, at any depth. */
-export const nestedIn = (
-  fields: Iterable<readonly [string, RawJson]> | undefined,
-  above: readonly string[] = [],
-): Nested[] =>
-  [...(fields ?? [])].flatMap(([name, value]) => {
-    const path = [...above, name];
-    return [{ name, path, value }, ...nestedIn(fieldsOf(value), path)];
-  });
-
-/** Finds a value by its path, without reading the fields anew each time. */
-export type Lookup = (path: readonly string[]) => RawJson | undefined;
-
-export function lookupIn(fields: RawObject | undefined): Lookup {
-  const values = new Map(nestedIn(fields).map(({ path, value }) => [JSON.stringify(path), value]));
-  return (path) => values.get(JSON.stringify(path));
+/** A body that is no JSON object counts as one field without a name. */
+export function digestsOf(content: Content, reading: Reading): Map<string, string> {
+  const fields = fieldsIn(content, reading);
+  if (fields?.size) return digestsOfFields(fields, reading);
+  const json = fields ? '{}' : rawJsonOf(content);
+  return new Map([['', digestOf(json === undefined ? content.body : canonicalJson(json))]]);
 }
 
-/** A field also counts as shown if what holds it is shown in another form, as a link in place of an object. */
-export const isShown = (valueAt: Lookup, path: readonly string[]): boolean =>
-  valueAt(path) !== undefined || path.some((_, depth) => /^[^{n]/.test(valueAt(path.slice(0, depth)) ?? ''));
+export const leftBy = (reply: Reply, reading: Reading): Left => ({
+  basis: 'get',
+  digests: [...digestsOf(reply, reading)],
+  etag: etagOf(reply),
+});
 
-/** A digest of the fields with these names, however deep in the resource. Without names, it covers the whole body. */
-export function tracesIn(resource: Reply, view: readonly string[], names: readonly string[] | undefined): string {
-  if (!names) return digestOfBody(resource);
-  const wanted = new Set(names);
-  const found = nestedIn(fieldsAt(rawJsonOf(resource), view)).filter(
-    ({ name, value }) => wanted.has(name) && value !== 'null',
-  );
-  return digestOf(
-    found
-      .map(({ path, value }) => JSON.stringify(path) + canonicalJson(value))
-      .sort()
-      .join(),
-  );
+export const differing = (a: Digests, b: Digests): string[] =>
+  [...new Set([...a.keys(), ...b.keys()])].filter((name) => (a.get(name) ?? '') !== (b.get(name) ?? ''));
+
+/** The fields that a GET does not show as the write left them. `fields` narrows the question to those. */
+export function changedSince(
+  { basis, digests }: Left,
+  current: Reply,
+  reading: Reading,
+  fields?: readonly string[],
+): string[] {
+  if (basis === 'digest')
+    return digests.every(([, digest]) => digest.slice(0, DIGEST_LENGTH) === digestOfFormat1(current, reading, fields))
+      ? []
+      : [''];
+  const left = new Map(digests);
+  const view = basis === 'get' || fields ? reading.view : viewOf(rawJsonOf(current), [...left.keys()]);
+  const now = digestsOf(current, { ...reading, view });
+  const wanted = fields && new Set(fields);
+  const changed = differing(left, now).filter((name) => (wanted?.has(name) ?? true) && !reading.ignored.includes(name));
+  if (basis === 'get' || fields) return changed;
+
+  // A write and its reply may have fields that no GET shows, and lack those that the service adds.
+  const shown = fieldsIn(current, { view });
+  const isAdded = (name: string): boolean =>
+    basis === 'marks' || shown?.get(name) === 'null' || isServices(name, reading) || /^_?id$/i.test(name);
+  return changed.filter((name) => now.has(name) && (left.has(name) || !isAdded(name)));
 }
 
-/** What a created resource is known again by: the digest of each field that the write set to a plain value. */
-export type Marks = (readonly [name: string, digest: string])[];
-
-const MAX_MARKS = 20;
-/** Services write these in a form of their own. */
-const TIME = /^"\d{4}-\d\d-\d\d/;
-const MAY_BE_SECRET = /pass|pwd|pin|secret|token|key|credential/i;
-
-const marksShown = (resource: Reply, names: readonly string[]): Map<string, string> => {
-  const document = rawJsonOf(resource);
-  const fields = fieldsAt(document, viewOf(document, names));
-  const wanted = new Set(names);
-  const shown = [...(fields ?? [])].filter(([name]) => wanted.has(name));
-  return new Map(shown.map(([name, value]) => [name, digestOf(canonicalJson(value))]));
-};
-
-/** A field that the reply shows otherwise is the service's to word, and so no mark. */
-export function marksOf(call: Call, reply: Reply): Marks {
-  const sent = [...(writtenIn(rawJsonOf(call)) ?? [])]
-    .filter(([name, value]) => scalarOf(value) !== undefined && !TIME.test(value) && !MAY_BE_SECRET.test(name))
-    .map(([name, value]) => [name, digestOf(canonicalJson(value))] as const);
-  const shown = marksShown(
-    reply,
-    sent.map(([name]) => name),
-  );
-  return sent.filter(([name, digest]) => (shown.get(name) ?? digest) === digest).slice(0, MAX_MARKS);
-}
-
-/** For each mark that a GET shows, whether it is as it was. */
-export function marksKept(resource: Reply, marks: Marks): boolean[] {
-  const shown = marksShown(
-    resource,
-    marks.map(([name]) => name),
-  );
-  return marks.filter(([name]) => shown.has(name)).map(([name, digest]) => shown.get(name) === digest);
+/** One digest for all the fields, in which a null counted as no field. */
+function digestOfFormat1(current: Reply, reading: Reading, fields: readonly string[] | undefined): string {
+  const json = fields ? pick(fieldsIn(current, reading), fields) : rawJsonOf(current);
+  return digestOf(json === undefined ? current.body : canonicalJson(json, (_, value) => value === 'null'));
 }

@@ -96,14 +96,12 @@ const DIFFERENCES = [
   (text) => text.replace(/(?<=\r\n[0-9a-f]+)[ \t]*(?:;[^\r\n]*)?(?=\r\n)/gi, ''),
 ];
 
-test.each([
-  '0\r\nX-Sum: 1\n\r\n\r\n',
-  '0\r\n\nX-Sum: 1\r\n\r\n',
-  '0\r\nthe body, after a damaged size\r\n0\r\n\r\n',
-])('the malformed trailer in %j is refused', (chunks) => {
-  expect(read(`HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${chunks}`)).toBeUndefined();
-});
-
+test.each(['0\r\nX-Sum: 1\n\r\n\r\n', '0\r\n\nX-Sum: 1\r\n\r\n', '0\r\nthe body, after a damaged size\r\n0\r\n\r\n'])(
+  'the malformed trailer in %j is refused',
+  (chunks) => {
+    expect(read(`HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n${chunks}`)).toBeUndefined();
+  },
+);
 
 test("a damaged reply that Sheaf accepts is accepted by Node's own parser too, and read alike", async () => {
   let served;

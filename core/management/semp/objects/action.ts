@@ -1,4 +1,5 @@
-import { type Listed, listed, recover } from '../../../unit/journal/recovery.ts';
+import { type Listed, readUnit, removeUnit } from '../../../unit/journal/listing.ts';
+import { recover } from '../../../unit/journal/recovery.ts';
 import { SempError } from '../errors.ts';
 import { idsOf, type Kind, type Values, type View } from '../kind.ts';
 import * as config from './config.ts';
@@ -25,8 +26,7 @@ const inUse = (): SempError =>
   new SempError('NOT_ALLOWED', 'The unit has a live owner. Try again when it has ended, or its lease has run out.');
 
 async function ownerless({ id }: Values, { journal, clock }: View): Promise<Listed> {
-  const stored = await journal.get(String(id));
-  const unit = stored && listed(stored);
+  const unit = await readUnit(journal, String(id));
   if (!unit || unit.record?.state === 'finished') throw new SempError('NOT_FOUND', 'The unit has just ended.');
   if (unit.record && unit.record.leaseUntil > clock.now()) throw inUse();
   return unit;
@@ -38,7 +38,7 @@ export const units = actingOn(monitor.units, {
     async perform(object, view) {
       const unit = await ownerless(object, view);
       if (!unit.record) throw new SempError('NOT_ALLOWED', `The unit cannot be rolled back: ${unit.problem}.`);
-      const remaining = await recover(unit.record, unit.stored.revision, view.deadline, await view.recovery(), true);
+      const remaining = await recover(unit, view.deadline, await view.recovery(), true);
       if (!remaining) throw inUse();
       const problems = remaining.map(({ part, method, uri, problem }) => `${part} (${method} ${uri}): ${problem}`);
       if (problems.length > 0)
@@ -48,9 +48,9 @@ export const units = actingOn(monitor.units, {
   dismiss: {
     description: 'Forgets the unit, and undoes nothing. For when its writes have been settled by hand.',
     async perform(object, view) {
-      const { stored } = await ownerless(object, view);
-      if (!(await view.journal.remove(stored.key, stored.revision))) throw inUse();
-      view.log('warn', 'unit dismissed', { unitId: stored.key, remaining: object.remaining });
+      const unit = await ownerless(object, view);
+      if (!(await removeUnit(view.journal, unit))) throw inUse();
+      view.log('warn', 'unit dismissed', { unitId: unit.stored.key, remaining: object.remaining });
     },
   },
 });

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { attribute } from '../../../config/attribute.ts';
+import { type Listed, listUnits } from '../../../unit/journal/listing.ts';
 import { remaindersOf } from '../../../unit/journal/record.ts';
-import { type Listed, listUnits } from '../../../unit/journal/recovery.ts';
 import { addCounts, type Counts, NO_COUNTS } from '../../state/counters.ts';
 import type { Kind, Values } from '../kind.ts';
 import * as config from './config.ts';
@@ -75,20 +75,20 @@ export const units: Kind = {
   },
   keyOf: ({ id }) => String(id),
   list: async ({ journal, clock }) =>
-    (await listUnits(journal))
+    (await listUnits(journal)).units
       .filter(({ record }) => record?.state !== 'finished')
       .map((unit) => valuesOf(unit, clock.now())),
 };
 
 function valuesOf(unit: Listed, now: number): Values {
-  const { record } = unit;
-  if (!record) return { id: unit.stored.key, state: 'unreadable', remaining: [{ problem: unit.problem }] };
+  if (!unit.record) return { id: unit.stored.key, state: 'unreadable', remaining: [{ problem: unit.problem }] };
+  const { record, writes } = unit;
   return {
     id: record.id,
     state: record.leaseUntil > now ? 'running' : record.state === 'stuck' ? 'stuck' : 'abandoned',
     requestId: record.requestId,
     startTime: new Date(record.startedAt).toISOString(),
     rollbackCount: record.attempts,
-    remaining: remaindersOf(record),
+    remaining: remaindersOf(writes),
   };
 }

@@ -7,7 +7,7 @@ test('a value stays a JSON value, and cannot break out of its string', () => {
       fc.jsonValue(),
       fc.string({ unit: fc.constantFrom('"', '\\', '${v}', '$&', '}', 'a', '\n') }),
       (value, text) => {
-        const variables = new Variables();
+        const variables = new Variables(1_000_000);
         const body = JSON.stringify({ "it's": [value], text });
         variables.capture('v', `$["it's"][0]`, body, 'v');
         variables.capture('t', '$.text', body, 't');
@@ -22,7 +22,7 @@ test('a value stays a JSON value, and cannot break out of its string', () => {
 });
 
 test('a number keeps its digits', () => {
-  const variables = new Variables();
+  const variables = new Variables(1_000_000);
   variables.capture('n', '$.rows[?@.ok == true].n', '{"rows":[{"n":1},{"ok":true,"n":9007199254740993}]}', 'n');
   expect([variables.inBody('["${n}",1.10]', 'body'), variables.inUri('/a/${n}', 'uri')]).toEqual([
     '[9007199254740993,1.10]',

@@ -1,0 +1,154 @@
+import type { Resource } from '../../config/resource.ts';
+import type { Call, Reply } from '../../http/call.ts';
+import { headerOf } from '../../http/headers.ts';
+import { isJsonType, mediaTypeOf } from '../../http/media-type.ts';
+import { rawJsonOf } from '../../json/body.ts';
+import { fieldsOf, type RawJson, type RawObject, rawObjectOf } from '../../json/raw.ts';
+import { valueAt } from '../../routing/resource.ts';
+import type { Left, Reading } from '../journal/record.ts';
+import { isAlike, isRevision, isTime, movesByItself } from './conventions.ts';
+import {
+  isListed,
+  isShown,
+  lookupIn,
+  nestedIn,
+  pick,
+  withFieldsAt,
+  withoutListed,
+  wrapperOf,
+  writtenIn,
+} from './document.ts';
+import { maskedIn } from './masked-values.ts';
+import { digestsOfUnseen, type Plan, readingOf } from './plan.ts';
+import { differing, digestsOf, fieldsIn, isServices, leftBy } from './verification.ts';
+
+/** A write to a resource that was there before. */
+export interface Update {
+  readonly call: Call;
+  readonly resource: Resource | undefined;
+  readonly before: Reply;
+}
+
+/** How to take back a PATCH, or any other write by a PUT. Until a GET has shown `after`, the write is taken at its word. */
+export function planUpdate(update: Update, after: Reply | undefined): Plan {
+  const { call, resource, before } = update;
+  const isPatch = call.method === 'PATCH';
+  const written = writtenIn(rawJsonOf(call));
+  const base = readingOf(call, rawJsonOf(before), resource);
+  const [had, has] = [fieldsIn(before, base), after && fieldsIn(after, base)];
+  const [oldAt, nowAt] = [lookupIn(had), lookupIn(has)];
+
+  const sent = nestedIn(written);
+  const data = sent
+    .filter(({ name, path, value }) => isRevision(name) && !isAlike(value, oldAt(path)))
+    .map(({ name }) => name);
+  // A time that the write did not set, and that has moved on, is the service's own whatever its name.
+  const times = resource
+    ? []
+    : [...(had ?? [])].filter(
+        ([name, old]) =>
+          isTime(old) && isTime(has?.get(name)) && has?.get(name) !== old && isAlike(written?.get(name) ?? old, old),
+      );
+  const reading: Reading = { ...base, data, ignored: [...base.ignored, ...times.map(([name]) => name)] };
+  const isData = (path: readonly string[]): boolean =>
+    path.every((name, depth) => !isServices(name, reading) && !isListed(reading.ignored, path.slice(0, depth + 1)));
+  const leaves = sent.filter(({ path, value }) => !fieldsOf(value)?.size && isData(path));
+
+  const old = digestsOf(before, reading);
+  const left = after ? leftBy(after, reading) : assumedLeft(update, old, written, reading);
+  const changed = differing(old, new Map(left.digests)).filter((name) => isData([name]));
+  const meant = new Set(leaves.filter(({ path, value }) => !isAlike(value, oldAt(path))).map(({ path }) => path[0]));
+  const fields = resource ? changed : changed.filter((name) => (isPatch ? written?.has(name) : meant.has(name)));
+
+  const unseen = resource
+    ? []
+    : leaves.filter(({ path }) => !isShown(oldAt, path) && !isShown(nowAt, path)).map(({ path }) => path);
+  const masked = maskedIn(
+    isPatch ? fieldsOf(pick(had, [...fields, ...(written?.keys() ?? [])])) : had,
+    written,
+    has,
+    resource !== undefined,
+  );
+  const wasMeantToShow = written
+    ? [...meant].some((name = '') => had?.has(name))
+    : call.body.length > 0 && !call.body.equals(before.body);
+  if (after && (isPatch ? fields : changed).length === 0 && unseen.length === 0 && !masked.some((one) => one.changed)) {
+    const isIdle =
+      changed.length === 0 && !wasMeantToShow && (Boolean(written?.size) || !isPatch || !call.uri.includes('?'));
+    return isIdle ? {} : { problem: 'a GET after it shows none of its change, so what it did is unknown' };
+  }
+
+  const versions = resource
+    ? []
+    : [...(had ?? [])]
+        .filter(
+          ([name, value]) =>
+            movesByItself(name) &&
+            (written?.get(name) === value || (!isPatch && isRevision(name) && !data.includes(name))),
+        )
+        .map(([name]) => name);
+  const common = { reading, left, fields, versions, unseen, masked };
+  if (!isPatch) return { undo: { kind: 'put', ...wholeOf(update, had, reading), was: [...old], ...common } };
+  return {
+    undo: {
+      kind: 'patch',
+      type: mediaTypeOf(call.headers) || 'application/json',
+      wrapper: wrapperOf(rawJsonOf(call)),
+      before: asWritten(had, fields, resource),
+      was: changed.map((name) => [name, old.get(name) ?? '']),
+      hasHidden: Boolean(resource?.hidden?.length),
+      ...common,
+    },
+  };
+}
+
+function assumedLeft(
+  { call }: Update,
+  old: ReadonlyMap<string, string>,
+  written: RawObject | undefined,
+  reading: Reading,
+): Left {
+  const sent = written ? digestsOfUnseen(written, reading) : digestsOf(call, reading);
+  // A field whose digest is not kept still counts as changed.
+  const unknown = [...(written?.keys() ?? [])].filter((name) => old.has(name)).map((name) => [name, '?'] as const);
+  return { basis: 'write', digests: [...new Map([...(call.method === 'PATCH' ? old : []), ...unknown, ...sent])] };
+}
+
+/** The old values of these fields, in the form in which the service takes them. */
+function asWritten(had: RawObject | undefined, fields: readonly string[], resource: Resource | undefined): RawJson {
+  const old = pick(had, fields);
+  if (!resource) return old;
+  const wanted = new Set(fields);
+  const rootOf = (path: string): string => (had?.has(path) ? path : (path.split('.')[0] ?? ''));
+  const renamed = Object.entries(resource.shownAs ?? {}).filter(([, path]) => wanted.has(rootOf(path)));
+  const plain = [...(fieldsOf(withoutListed(old, resource.readOnly ?? [])) ?? [])].filter(
+    ([name]) => !renamed.some(([, path]) => rootOf(path) === name),
+  );
+  return rawObjectOf([...plain, ...renamed.map(([name, path]) => [name, valueAt(old, path) ?? 'null'] as const)]);
+}
+
+/** The whole snapshot as the body of a write. */
+export function writable(before: Reply, reading: Reading, resource: Resource | undefined): RawJson | undefined {
+  const had = fieldsIn(before, reading);
+  return had && asWritten(had, [...had.keys()], resource);
+}
+
+function wholeOf(
+  { call, resource, before }: Update,
+  had: RawObject | undefined,
+  reading: Reading,
+): { type: string; beforeBase64: string } {
+  // CouchDB calls its JSON text/plain, and ignores a body of that type.
+  const jsonType = [mediaTypeOf(call.headers), mediaTypeOf(before.headers)].find(isJsonType) ?? 'application/json';
+  const type =
+    rawJsonOf(before) && rawJsonOf(call)?.startsWith('{')
+      ? jsonType
+      : (headerOf(before.headers, 'content-type') ?? headerOf(call.headers, 'content-type') ?? jsonType);
+  const isWrapped = wrapperOf(rawJsonOf(call)) !== undefined;
+  // An envelope that only replies have must not be written back.
+  const fields =
+    had && (resource || (!isWrapped && reading.view.length > 0)) ? writable(before, reading, resource) : undefined;
+  const json =
+    fields && isWrapped ? withFieldsAt(rawJsonOf(before) ?? '{}', ['data'], new Map([['attributes', fields]])) : fields;
+  return { type, beforeBase64: (json === undefined ? before.body : Buffer.from(json)).toString('base64') };
+}
