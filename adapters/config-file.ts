@@ -1,9 +1,10 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { LineCounter, parseDocument } from 'yaml';
 import { parseConfig } from '../core/config/parse.ts';
 import type { Config } from '../core/config/schema.ts';
 import { decodeText } from '../core/http/charset.ts';
-import { codeOf, Fault, messageOf } from '../core/http/errors.ts';
+import { Fault, messageOf } from '../core/http/errors.ts';
+import { isJson } from '../core/json/valid.ts';
 
 /** The file to read when none is named. */
 export const defaultConfigPath = (): string => process.env.SHEAF_CONFIG || 'sheaf.yml';
@@ -11,21 +12,33 @@ export const defaultConfigPath = (): string => process.env.SHEAF_CONFIG || 'shea
 /** Reads YAML or JSON. The fault starts with the file's name. */
 export function readConfig(path: string): Config {
   try {
-    return parseConfig(parseYaml(decodeText(readFileSync(path))));
+    return parseConfig(readYaml(path));
   } catch (error) {
-    throw new Fault('malformed', `${path}: ${codeOf(error) === 'ENOENT' ? 'no such file' : messageOf(error)}`);
+    throw new Fault('malformed', `${path}: ${messageOf(error)}`);
   }
 }
 
-function parseYaml(text: string): unknown {
+/** `isLenient` is for a file that is not Sheaf's own, which may repeat a key or use an anchor very often. */
+export function readYaml(path: string, { isLenient = false } = {}): unknown {
+  if (!existsSync(path)) throw new Error('no such file');
+  const text = decodeText(readFileSync(path));
+  // A large definition is read a hundred times faster as JSON.
+  if (isLenient && isJson(Buffer.from(text))) return JSON.parse(text);
   const lineCounter = new LineCounter();
   // A pretty error would quote the line, which may hold a secret. Old Macs end lines with CR alone.
-  const document = parseDocument(text.replace(/\r\n?/g, '\n'), { lineCounter, prettyErrors: false, merge: true });
+  const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
+    lineCounter,
+    prettyErrors: false,
+    merge: true,
+    uniqueKeys: !isLenient,
+    logLevel: 'error',
+  });
   const [error] = document.errors;
   if (error) {
     const { line, col } = lineCounter.linePos(error.pos[0]);
     throw new Error(`line ${line}, column ${col}: ${error.message}`);
   }
-  if (document.contents === null) throw new Error('is empty; list at least one service under "services"');
-  return document.toJS();
+  if (document.contents === null)
+    throw new Error(isLenient ? 'is empty' : 'is empty; list at least one service under "services"');
+  return document.toJS({ maxAliasCount: isLenient ? 10_000 : 100 });
 }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { fileStores } from '../adapters/store/files.ts';
 import { isMethod } from '../core/batch/envelope.ts';
+import { authorizerOf, patternOf } from '../core/config/route-key.ts';
 import { dialectOf } from '../core/dialects/table.ts';
 import { backgroundScope, NO_BODY } from '../core/http/call.ts';
 import { isRead } from '../core/http/forwarding.ts';
@@ -68,7 +69,10 @@ function destinationOf(method: string, uri: string, router: Router): string | un
   const match = router(method, uri);
   if (!match) return undefined;
   const { service, route } = match;
+  const authorizer = authorizerOf(service, route);
+  const scopes = route.scopes?.length ? ` with the scope ${route.scopes.join(' or ')}` : '';
+  const guard = authorizer === undefined ? '' : `, if the authorizer "${authorizer}" admits it${scopes}`;
   const target =
     service.url === undefined ? `function ${service.function}` : withoutTrailingSlash(service.url) + pathOf(uri);
-  return `service "${service.name}"${service.enabled && route.enabled ? '' : ' (disabled)'} by the route ${route.method} ${route.prefix}: ${target}`;
+  return `service "${service.name}"${service.enabled && route.enabled ? '' : ' (disabled)'} by the route ${route.method} ${patternOf(route)}: ${target}${guard}`;
 }

@@ -35,6 +35,38 @@ export function deploymentOf(
   };
 }
 
+/** What each role needs beyond the statements of `serverless.yml`, which a project keeps as its release wrote it. */
+export function addedRights({ services, authorizers }: Config): Record<string, object[]> {
+  const signing = services.flatMap(({ url = '', sign }) => (sign ? signingRights(url, sign) : []));
+  const functions = authorizers.flatMap((authorizer) =>
+    authorizer.function === undefined ? [] : [functionArn(authorizer.function)],
+  );
+  const asking = functions.length > 0 ? [allow('lambda:InvokeFunction', functions)] : [];
+  return { GatewayRole: [...asking, ...signing], RecoveryRole: signing, ManagementRole: signing };
+}
+
+/** A custom domain does not tell its API, nor a Function URL its function, so then the right covers the account's. */
+function signingRights(url: string, sign: string): object[] {
+  const { hostname, pathname } = new URL(url);
+  const [, id, region = REGION] = /^(\w+)\.(?:execute-api|lambda-url)\.([a-z0-9-]+)\./.exec(hostname) ?? [];
+  if (sign === 'execute-api') {
+    const resource = id ? `*:${id}${pathname.replace(/\/$/, '')}/*` : `${ACCOUNT}:*`;
+    return [
+      allow('execute-api:Invoke', [
+        { 'Fn::Sub': `arn:${PARTITION}:execute-api:${region}:${resource.replace(/^(\*:\w+\/[^/]+)\/.*/, '$1/*')}` },
+      ]),
+    ];
+  }
+  const functions = [{ 'Fn::Sub': `arn:${PARTITION}:lambda:${region}:${ACCOUNT}:function:*` }];
+  return [
+    {
+      ...allow('lambda:InvokeFunctionUrl', functions),
+      Condition: { StringEquals: { 'lambda:FunctionUrlAuthType': 'AWS_IAM' } },
+    },
+    { ...allow('lambda:InvokeFunction', functions), Condition: { Bool: { 'lambda:InvokedViaFunctionUrl': 'true' } } },
+  ];
+}
+
 const [PARTITION, REGION, ACCOUNT] = ['Partition', 'Region', 'AccountId'].map((name) => `\${AWS::${name}}`);
 
 const functionArn = (name: string): unknown =>

@@ -5,6 +5,7 @@ import manifest from '../package.json' with { type: 'json' };
 import { check } from './check.ts';
 import { type Command, columns, runCommand, UsageError } from './command.ts';
 import { hashPasswordCommand } from './hash-password.ts';
+import { importCommand } from './import.ts';
 import { init } from './init.ts';
 import { recover } from './recover.ts';
 import { serve } from './serve.ts';
@@ -14,6 +15,7 @@ const commands = new Map<string, Command>([
   ['serve', serve],
   ['submit', submit],
   ['check', check],
+  ['import', importCommand],
   ['init', init],
   ['recover', recover],
   ['hash-password', hashPasswordCommand],

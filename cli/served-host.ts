@@ -8,7 +8,7 @@ import type { Config } from '../core/config/schema.ts';
 import { messageOf } from '../core/http/errors.ts';
 import { withAdmin } from '../core/management/semp/password.ts';
 import { gatewayHandler } from '../handlers/gateway.ts';
-import { recoverUnits, recoveryPorts } from '../handlers/recovery.ts';
+import { recoverUnits, recoveryPorts, removeExpired } from '../handlers/recovery.ts';
 import type { Handler } from '../handlers/runtime/streaming.ts';
 import { deferred } from '../handlers/wiring/deferred.ts';
 import { saveCounters, sharedStateOf } from '../handlers/wiring/shared-state.ts';
@@ -48,6 +48,7 @@ export function served(config: Config, dataDir: string): Served {
   const recover = async (): Promise<void> => {
     try {
       await recoverUnits(await recoveryPorts(shared, secretKey), metrics, Date.now() + SWEEP_MS);
+      await removeExpired(config, shared);
       lastProblem = '';
     } catch (error) {
       if (messageOf(error) !== lastProblem) log('error', 'recovery failed', { error: messageOf(error) });

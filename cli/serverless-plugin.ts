@@ -5,11 +5,14 @@ import { parseConfig } from '../core/config/parse.ts';
 import type { Config } from '../core/config/schema.ts';
 import { messageOf } from '../core/http/errors.ts';
 import { withAdmin } from '../core/management/semp/password.ts';
-import { deploymentOf, PARAMETERS } from './deployment.ts';
+import { addedRights, deploymentOf, PARAMETERS } from './deployment.ts';
 
 interface Serverless {
   readonly serviceDir: string;
-  readonly service: { getFunction(name: string): { readonly events: { readonly http?: object }[] } };
+  readonly service: {
+    getFunction(name: string): { readonly events: { readonly http?: object }[] };
+    readonly resources: { readonly Resources: Record<string, { readonly Properties?: { Policies?: object[] } }> };
+  };
   readonly classes: { readonly Error: new (message: string) => Error };
 }
 
@@ -29,6 +32,7 @@ export default class SheafPlugin {
       // Any other kind of error would be shown as a crash, with its stack.
       if (this.#problem) throw new this.#serverless.classes.Error(this.#problem);
       this.#admitPreflights();
+      this.#addRights();
     },
     'before:package:createDeploymentArtifacts': (): void => this.#layOut(),
   };
@@ -66,6 +70,13 @@ export default class SheafPlugin {
     events.push(
       ...events.flatMap(({ http }) => (http ? [{ http: { ...http, method: 'options', authorizer: undefined } }] : [])),
     );
+  }
+
+  #addRights(): void {
+    for (const [role, Statement] of Object.entries(addedRights(this.#readConfig()))) {
+      const policy = { PolicyName: 'config', PolicyDocument: { Version: '2012-10-17', Statement } };
+      if (Statement.length > 0) this.#serverless.service.resources.Resources[role]?.Properties?.Policies?.push(policy);
+    }
   }
 
   #layOut(): void {

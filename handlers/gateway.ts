@@ -1,7 +1,8 @@
 import type { MiddlewareObj } from '@middy/core';
 import jsonBodyParser from '@middy/http-json-body-parser';
 import { systemClock } from '../adapters/clock.ts';
-import { connect } from '../adapters/transport/connect.ts';
+import { connect, invokeFunction } from '../adapters/transport/connect.ts';
+import { toUrl } from '../adapters/transport/http/exchange.ts';
 import type { Dialect } from '../core/batch/dialect.ts';
 import { envelopeText } from '../core/batch/envelope.ts';
 import type { Config } from '../core/config/schema.ts';
@@ -58,13 +59,17 @@ export function gatewayHandler(host: Host): Handler {
     journal: host.stores('units'),
     pages,
     connect,
+    connectTo: (origin, timeoutMs) => toUrl(origin, { name: 'issuer', timeoutMs, maxReplyBytes: 1024 * 1024 }),
+    invokeFunction,
+    region: process.env.AWS_REGION ?? 'us-east-1',
+    quotas: host.stores('stats'),
     clock: systemClock,
     states: new Map(),
   };
 
   // A request keeps the gateway that it began with, and so its config.
-  const gateways = new WeakMap<Config, Gateway>();
-  const gatewayFor = (current: Config): Gateway => {
+  const gateways = new WeakMap<Config, Promise<Gateway>>();
+  const gatewayFor = (current: Config): Promise<Gateway> => {
     const gateway = gateways.get(current) ?? createGateway(current, ports);
     gateways.set(current, gateway);
     return gateway;
@@ -89,7 +94,7 @@ export function gatewayHandler(host: Host): Handler {
       );
     })
     .handler(async ({ invocation, dialect, body }: Event) => {
-      const gateway = gatewayFor((await host.managedConfig?.()) ?? config);
+      const gateway = await gatewayFor((await host.managedConfig?.()) ?? config);
       return respond(invocation, await gateway({ call: invocation.call, dialect, envelope: body }, invocation.signal));
     });
 

@@ -1,7 +1,8 @@
 import { systemClock as clock } from '../adapters/clock.ts';
 import { resolveReferences } from '../adapters/secrets/references.ts';
 import { connect } from '../adapters/transport/connect.ts';
-import type { Service } from '../core/config/schema.ts';
+import { sweepQuota } from '../core/access/quota.ts';
+import type { Config, Service } from '../core/config/schema.ts';
 import { type SecretKey, unsealFor } from '../core/management/state/sealing.ts';
 import { isDeclared, sealedOf } from '../core/management/state/state.ts';
 import { createRouter, type Router } from '../core/routing/router.ts';
@@ -37,4 +38,9 @@ export async function recoverUnits(ports: RecoveryPorts, metrics: MetricsSink, d
   const result = await sweep(ports, deadline);
   metrics([{ name: 'units_stuck', labels: {}, values: [result.stuck.size] }]);
   return result;
+}
+
+/** Removes what has expired from the stores. A feature that is off has nothing there, and its store is not read. */
+export async function removeExpired({ limits }: Config, { stores }: SharedState): Promise<void> {
+  if (limits.callsPerMinute !== undefined) await sweepQuota(stores('stats'), clock);
 }

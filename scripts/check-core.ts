@@ -13,12 +13,14 @@ const FOLDERS = [
   'routing',
   'telemetry',
   'upstream',
+  'access',
   'unit',
   'batch',
   'middleware',
   'dialects',
   'gateway',
   'management',
+  'import',
 ];
 
 const IMPURE = ['Date.now', 'Math.random', 'process', 'globalThis', 'global'];

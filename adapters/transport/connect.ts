@@ -1,15 +1,29 @@
 import type { Send } from '../../core/http/call.ts';
+import type { InvokeFunction } from '../../core/ports/functions.ts';
 import type { Connect } from '../../core/upstream/dispatch.ts';
 import { toUrl } from './http/exchange.ts';
 
-export const connect: Connect = ({ name, url, function: functionName = '', timeoutMs }, { maxReplyBytes }) => {
-  if (url !== undefined) return toUrl(url, { name, timeoutMs, maxReplyBytes });
-  // The SDK takes longer to load than all the rest of Sheaf, so it loads with the first call to a function.
-  let transport: Promise<Send> | undefined;
-  return async (call, signal) => {
-    transport ??= import('./lambda/transport.ts').then(({ toFunction }) =>
-      toFunction({ name, functionName, timeoutMs, maxReplyBytes }),
+export const connect: Connect = (
+  { name, url, sign, function: functionName = '', payload, timeoutMs },
+  { maxReplyBytes },
+) => {
+  const settings = { name, timeoutMs, maxReplyBytes };
+  if (url === undefined)
+    return onFirstUse(async () =>
+      (await import('./lambda/transport.ts')).toFunction({ ...settings, functionName, payload }),
     );
-    return (await transport)(call, signal);
-  };
+  const send = toUrl(url, settings);
+  return sign ? onFirstUse(async () => (await import('./signing.ts')).withSignature(name, url, sign)(send)) : send;
 };
+
+export const invokeFunction: InvokeFunction = async (...invocation) =>
+  (await import('./lambda/transport.ts')).invokeFunction(...invocation);
+
+/** The SDK takes longer to load than all the rest of Sheaf. */
+function onFirstUse(load: () => Promise<Send>): Send {
+  let loading: Promise<Send> | undefined;
+  return async (call, signal) => {
+    loading ??= load();
+    return (await loading)(call, signal);
+  };
+}

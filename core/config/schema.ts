@@ -3,7 +3,9 @@ import { TOKEN } from '../http/headers.ts';
 import { leadsOutside } from '../http/uri.ts';
 import { exactly, integer, matching } from '../json/validation.ts';
 import { attribute } from './attribute.ts';
+import { authorizerSchema } from './authorizer.ts';
 import { resourceSchema } from './resource.ts';
+import { functionName, name, payload, url } from './values.ts';
 
 const KB = 1024;
 const MB = KB * KB;
@@ -11,28 +13,26 @@ const MAX_INVOCATION_MS = 900_000;
 
 const flag = (byDefault: boolean) => v.optional(v.boolean(), byDefault);
 const headerName = matching(TOKEN, 'must be a header name such as X-Tenant');
-const name = matching(
-  /^[A-Za-z0-9][\w.-]{0,63}$/,
-  'must be 1 to 64 letters, digits, "_", "." or "-", starting with a letter or digit',
-);
-
 const contextName = v.pipe(
   matching(TOKEN, 'must be the name of a header or a query parameter, such as X-Tenant'),
   v.check((text) => !/^(?:authorization|cookie)$/i.test(text), 'must not name a credential; see authHeader'),
 );
 
-const URL_RULE = 'must be an http or https URL without user, query or fragment, such as https://farm.example/api';
-const url = v.pipe(
-  matching(/^[Hh][Tt][Tt][Pp][Ss]?:\/\/[^\s/?#@\\]+(?:\/[^\s?#\\]*)?$/, URL_RULE),
-  v.check((text) => URL.canParse(text), URL_RULE),
-);
-const functionName = matching(
-  /^(?:arn:aws[a-z-]*:lambda:[a-z0-9-]+:\d{12}:function:)?[\w-]{1,64}(?::[\w$.-]+)?$/,
-  "must be a Lambda function's name or ARN, with or without a version or alias",
-);
 const prefix = v.pipe(
-  matching(/^\/[^?#*{}\\]*$/, 'must be a path such as /farm/v1, without wildcards: it matches all that lies below it'),
+  matching(
+    /^\/[^?#*{}\\]*$/,
+    'must be a path such as /farm/v1, without wildcards: it matches all that lies below it. For a template, use "path"',
+  ),
   v.check((path) => !leadsOutside(path) && !path.includes('//'), 'must not contain an empty, "." or ".." segment'),
+  v.maxLength(1024, 'must be at most 1024 characters long'),
+);
+
+const path = v.pipe(
+  matching(
+    /^(?:\/(?:[^/?#*{}\\]+|\{[^/{}+\s]+\}))*(?:\/\{[^/{}+\s]+\+\}|\/)?$/,
+    'must be a path such as /todos/{id}, in which a parameter is a whole segment, and only the last may be {name+}',
+  ),
+  v.check((text) => text !== '' && !leadsOutside(text), 'must not be empty, or contain a "." or ".." segment'),
   v.maxLength(1024, 'must be at most 1024 characters long'),
 );
 
@@ -42,7 +42,10 @@ const method = v.pipe(v.string(), v.toUpperCase(), v.picklist(METHODS));
 // biome-ignore format: one attribute to a line
 export const routeAttributes = {
   method: attribute(v.optional(method, 'ANY'), 'The method that the route takes.', { identifying: true }),
-  prefix: attribute(prefix, 'The leading path segments that the route takes. The longest match wins.', { identifying: true }),
+  prefix: attribute(v.optional(prefix), 'The leading path segments that the route takes. The longest match wins.', { identifying: true }),
+  path: attribute(v.optional(path), 'In place of prefix: the one path that the route takes, with {name} for a segment and a last {name+} for several.', { const: true }),
+  authorizer: attribute(v.optional(name), "The authorizer that judges each call, in place of the service's; or none."),
+  scopes: attribute(v.optional(v.array(v.string())), 'Under a jwt or cognito authorizer, the token must have one of these.'),
   enabled: attribute(flag(true), 'While false, calls by this route get 503 and are not sent.'),
   expandOnBackend: attribute(flag(false), 'Leave ?expand= to the service.'),
   storageExpand: attribute(flag(false), 'Expand one level by a single POST to the storage behind the route.'),
@@ -55,7 +58,10 @@ export const serviceAttributes = {
   enabled: attribute(flag(true), 'While false, calls to the service get 503 and are not sent.'),
   url: attribute(v.optional(url), 'Where an HTTP service is. A base path is allowed.', { requiresDisable: true, conflicts: ['function'] }),
   function: attribute(v.optional(functionName), 'The name or ARN of a Lambda function that takes API Gateway proxy events.', { requiresDisable: true, conflicts: ['url'] }),
-  allowAnonymous: attribute(flag(false), 'Let a deployment without authorization reach this function.', { const: true }),
+  payload: attribute(v.optional(payload, '1.0'), "The format of a function's events and results."),
+  sign: attribute(v.optional(v.picklist(['execute-api', 'lambda'])), "Sign the calls to the url with Sheaf's role, for an API or a Function URL under IAM.", { requiresDisable: true, conflicts: ['function'] }),
+  authorizer: attribute(v.optional(name), "The authorizer that judges each call, unless its route names another."),
+  allowAnonymous: attribute(flag(false), "Let a deployment without authorization call this service under Sheaf's role, even by a route without an authorizer.", { const: true }),
   timeoutMs: attribute(v.optional(integer(1, MAX_INVOCATION_MS), 30_000), 'How long one call may take.'),
   maxConcurrency: attribute(v.optional(integer(1, 10_000)), 'The most calls that one gateway instance has in flight to the service.', { autoDisable: true }),
   retryAttempts: attribute(v.optional(integer(0, 10), 0), 'How many more times a failed call is sent.'),
@@ -77,6 +83,7 @@ const limits = exactly({
   maxBatchCalls: attribute(v.optional(integer(1, Infinity), 1000), 'The most calls in a multipart or JSON batch.'),
   maxUnitCalls: attribute(v.optional(integer(1, Infinity), 100), 'The most calls in an all-or-nothing unit.'),
   maxThreads: attribute(v.optional(integer(1, 100), 10), 'The highest "threads" of a submit, and the cap of every other dialect.'),
+  callsPerMinute: attribute(v.optional(integer(1, Infinity)), 'The most calls that one caller may make in a minute, over all instances.'),
   maxReplyBytes: attribute(v.optional(integer(1, 256 * MB), 10 * MB), "The largest reply to one call in a batch, once inflated."),
   expansionLevelSoft: attribute(v.optional(integer(0, Infinity)), 'A higher level of expansion is lowered to this one.'),
   expansionLevelHard: attribute(v.optional(integer(0, Infinity)), 'A higher level of expansion is refused.'),
@@ -109,6 +116,7 @@ export const serviceSchema = exactly({
 export const configSchema = exactly({
   $schema: attribute(v.optional(v.string()), 'Where an editor finds this schema.'),
   services: attribute(v.optional(v.array(serviceSchema), []), 'What Sheaf may call. Nothing else is reachable.'),
+  authorizers: attribute(v.optional(v.array(authorizerSchema), []), 'What services and routes may name to judge their calls.'),
   limits: attribute(v.optional(limits, {}), 'Bounds on one request.'),
   protectedHeaders: attribute(v.optional(v.array(headerName), []), 'Further headers that an inner call can neither set nor remove.'),
   metricsPrefix: attribute(v.optional(matching(/^[A-Za-z_]\w*$/, 'must be a word such as sheaf'), 'sheaf'), 'What the names of metrics start with.'),

@@ -1,5 +1,7 @@
+import type { AccessPorts } from '../access/access.ts';
 import type { Dialect } from '../batch/dialect.ts';
 import { runBatch } from '../batch/run.ts';
+import { authorizerOf } from '../config/route-key.ts';
 import type { Config } from '../config/schema.ts';
 import { SUBMIT_PATH } from '../dialects/submit/names.ts';
 import { dialectOf } from '../dialects/table.ts';
@@ -11,7 +13,6 @@ import { normalPath, parseUri } from '../http/uri.ts';
 import { PREFLIGHT_REPLY } from '../middleware/cors.ts';
 import { withExpansion } from '../middleware/expansion/wrapper.ts';
 import { withInclusion } from '../middleware/inclusion/wrapper.ts';
-import type { Log } from '../ports/log.ts';
 import type { Store } from '../ports/store.ts';
 import { createRouter } from '../routing/router.ts';
 import type { RunUnit } from '../unit/step.ts';
@@ -19,8 +20,7 @@ import { type ServicePorts, toServices } from '../upstream/dispatch.ts';
 
 export type Page = (request: Call) => Reply | Promise<Reply>;
 
-export interface Ports extends ServicePorts {
-  readonly log: Log;
+export interface Ports extends ServicePorts, AccessPorts {
   readonly journal: Store;
   /** What this deployment calls itself in `Via`. */
   readonly viaName: string;
@@ -38,13 +38,19 @@ export interface GatewayRequest {
 /** Answers an outer request, or throws the fault that refuses it. The caller aborts the signal when the request is over. */
 export type Gateway = (request: GatewayRequest, signal: AbortSignal) => Promise<Reply>;
 
-export function createGateway(config: Config, ports: Ports): Gateway {
+export async function createGateway(config: Config, ports: Ports): Promise<Gateway> {
   const { clock, log, viaName, pages } = ports;
   const router = createRouter(config.services);
   const { limits } = config;
-  const plain = unnested(toServices(router, limits, ports));
+  const access = restricts(config)
+    ? await (await import('../access/access.ts')).createAccess(config, ports)
+    : undefined;
+  const authorize = access?.authorize;
+  const dispatch = toServices(router, limits, ports);
+  const plain = unnested(access?.wrap(dispatch) ?? dispatch);
   const units = {
     send: plain,
+    authorize,
     router,
     services: config.services,
     limits,
@@ -53,7 +59,7 @@ export function createGateway(config: Config, ports: Ports): Gateway {
     store: ports.journal,
     leaseMs: limits.unitLeaseMs,
   };
-  const send = withExpansion({ router, limits, clock, log })(withInclusion(units)(plain));
+  const send = withExpansion({ router, authorize, limits, clock, log })(withInclusion(units)(plain));
   // On first use, so that a batch without a unit does not pay for the code.
   const runUnit: RunUnit = async (steps, signal) =>
     (await import('../middleware/inclusion/run.ts')).runWithInclusions(steps, signal, units);
@@ -64,21 +70,30 @@ export function createGateway(config: Config, ports: Ports): Gateway {
     if (config.cors && outer.method === 'OPTIONS') return PREFLIGHT_REPLY;
     const call = forwarded({ ...outer, uri: parseUri(outer.uri, 'the URI') }, viaName);
     call.scope.semaphore.limit = limits.maxThreads;
-    if (dialect)
-      return runBatch(
-        dialect,
-        call,
-        await dialect.decode(call, config, envelope),
-        { send, runUnit, router, limits, clock, log },
+    if (dialect) {
+      const batch = await dialect.decode(call, config, envelope);
+      await access?.admit(
+        call.scope,
+        batch.entries.filter(({ refusal }) => !refusal).map((entry) => entry.call),
         signal,
       );
+      return runBatch(dialect, call, batch, { send, runUnit, router, limits, clock, log }, signal);
+    }
 
     const path = normalPath(call.uri);
     const page = pages.get(path);
     if (page) return call.method === 'GET' || call.method === 'HEAD' ? page(call) : onlyBy('GET', call);
-    return path === SUBMIT_PATH ? onlyBy('POST', call) : passThrough(send, call, signal);
+    if (path === SUBMIT_PATH) return onlyBy('POST', call);
+    await access?.admit(call.scope, [call], signal);
+    return passThrough(send, call, signal);
   };
 }
+
+/** Without an authorizer or a quota, none of the code for them is loaded. */
+const restricts = ({ services, limits, authorizers }: Config): boolean =>
+  limits.callsPerMinute !== undefined ||
+  authorizers.length > 0 ||
+  services.some((service) => service.routes.some((route) => authorizerOf(service, route) !== undefined));
 
 const unnested =
   (send: Send): Send =>

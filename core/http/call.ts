@@ -23,6 +23,17 @@ export interface Call {
    * an undo is sent even while the circuit is open.
    */
   readonly role?: 'write' | 'snapshot' | 'undo';
+  /** What the route's authorizer has said of the caller. */
+  readonly grant?: Grant | undefined;
+  /** For a function's event: the route that the call has taken. */
+  readonly route?: { readonly method: string; readonly path?: string | undefined };
+}
+
+export interface Grant {
+  /** Unique among all authorizers. A simple answer names nobody. */
+  readonly principal: string | undefined;
+  /** `requestContext.authorizer`, by the payload format of the function that gets it. */
+  readonly context: Readonly<Record<'1.0' | '2.0', object | undefined>>;
 }
 
 export interface Reply {
@@ -51,10 +62,13 @@ export interface Scope {
   readonly unfinished: Promise<unknown>[];
 }
 
+/** The base of a request that has come by no URL. */
+export const NO_BASE = 'https://localhost';
+
 /** For calls that Sheaf makes when no request is under way. */
 export const backgroundScope = (id: string): Scope => ({
   id,
-  base: 'https://localhost',
+  base: NO_BASE,
   caller: {},
   maxResponseBytes: Infinity,
   semaphore: new Semaphore(Infinity),
@@ -69,7 +83,12 @@ export const succeeded = ({ status }: { readonly status: number }): boolean => s
 /** 204 and 304 end with their headers, whatever those announce. */
 export const allowsBody = (status: number): boolean => status !== 204 && status !== 304;
 
-export const replyOf = (fault: Fault): Reply => ({ status: fault.status, headers: [], body: NO_BODY, fault });
+export const replyOf = (fault: Fault): Reply => ({
+  status: fault.status,
+  headers: fault.retryAfterSeconds === undefined ? [] : [['Retry-After', String(fault.retryAfterSeconds)]],
+  body: NO_BODY,
+  fault,
+});
 
 export const jsonReply = (status: number, json: string, headers: HeaderList = []): Reply => ({
   status,

@@ -18,12 +18,16 @@ const kinds = {
   malformed: { status: 400, reason: 9 },
   invalidQuery: { status: 400, reason: 14 },
   conflictingFields: { status: 400, reason: 15 },
+  unauthorized: { status: 401, reason: 0 },
+  forbidden: { status: 403, reason: 0 },
   noRoute: { status: 404, reason: 1 },
   wrongMethod: { status: 405, reason: 0 },
   tooLarge: { status: 413, reason: 0 },
   uriTooLong: { status: 414, reason: 0 },
   wrongMediaType: { status: 415, reason: 0 },
   failedDependency: { status: 424, reason: 0 },
+  overQuota: { status: 429, reason: 0 },
+  authorizerFailed: { status: 500, reason: 1, outcome: 'never-sent' },
   internal: { status: 500, reason: 0, outcome: 'unknown' },
   brokenReply: { status: 502, reason: 0, outcome: 'unknown' },
   abandoned: { status: 502, reason: 0, outcome: 'unknown' },
@@ -47,6 +51,7 @@ export class Fault extends Error {
   constructor(
     readonly kind: FaultKind | number,
     message: string,
+    readonly retryAfterSeconds?: number,
   ) {
     super(message);
     const { status, reason, outcome }: Kind = typeof kind === 'number' ? { status: kind, reason: 0 } : kinds[kind];

@@ -1,4 +1,4 @@
-import type { Call } from './call.ts';
+import { type Call, NO_BASE } from './call.ts';
 import { canInflate } from './compression.ts';
 import { type HeaderEdit, type HeaderList, listOf, mergeHeaders, withHeader, withoutHeaders } from './headers.ts';
 import { withoutParameters } from './uri.ts';
@@ -33,7 +33,14 @@ export function forwarded(request: Call, viaName: string): Call {
   return {
     ...request,
     uri: presigned ? withoutParameters(request.uri, SIGV4_PARAMETER) : request.uri,
-    headers: withHeader(headers, 'Via', [...listOf(headers, 'via'), `1.1 ${viaName}`].join(', ')),
+    headers: mergeHeaders(headers, [
+      { name: 'Via', values: [[...listOf(headers, 'via'), `1.1 ${viaName}`].join(', ')] },
+      // The caller's own could make a service write links to any host.
+      {
+        name: 'X-Forwarded-Host',
+        values: request.scope.base === NO_BASE ? [] : request.scope.base.split('/').slice(2, 3),
+      },
+    ]),
   };
 }
 

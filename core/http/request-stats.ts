@@ -9,7 +9,7 @@ export type CallOutcome = (typeof OUTCOMES)[number];
 /** As much of a route as its counts are filed under. */
 export interface CountedRoute {
   readonly service: { readonly name: string };
-  readonly route: { readonly method: string; readonly prefix: string };
+  readonly route: { readonly method: string; readonly prefix?: string | undefined; readonly path?: string | undefined };
 }
 
 export interface RouteStats {

@@ -47,3 +47,11 @@ export function likelyAddress(call: Call, router: Router): string {
     inCollection(pathOf(call.uri), UNKNOWN)
   );
 }
+
+/** A step's call, if its address does not depend on a reply that is still to come. */
+export function knownCall(step: Step, router: Router): Call | undefined {
+  if (step.fixedPath !== undefined && !step.reference) return undefined;
+  const call = likelyCall(step, router);
+  const unknown = step.reference ? /[/('=]_(?:[/)',?]|$)/ : step.bind ? undefined : /\/this\//;
+  return unknown?.test(call.uri) ? undefined : call;
+}

@@ -6,7 +6,7 @@ import { logCause } from '../ports/log.ts';
 import type { Done } from '../routing/address.ts';
 import type { Router } from '../routing/router.ts';
 import { disabled, routeFor } from '../upstream/dispatch.ts';
-import { checkUndoable } from './checks.ts';
+import { checkUndoable, knownCall } from './checks.ts';
 import type { Step, UnitResult } from './step.ts';
 import { StepFailed } from './step.ts';
 import type { UnitPorts } from './undo/rollback.ts';
@@ -48,6 +48,10 @@ export async function runUnit(
       const calls = expand(step)?.steps ?? [step];
       const known = mayChangeRoute(step, services) ? [] : calls.filter(({ reference }) => !reference);
       for (const { part, call } of known) checkRoute(part ?? 'data', call, router);
+      for (const one of ports.authorize ? calls : []) {
+        const call = knownCall(one, router);
+        if (call) await unit.authorized(partOf(one), call);
+      }
       all.push(...calls);
     }
     [step] = steps;
@@ -75,7 +79,8 @@ export async function runUnit(
 }
 
 const mayChangeRoute = ({ fixedPath }: Step, services: readonly Service[]): boolean =>
-  fixedPath !== undefined && services.some(({ routes }) => routes.some(({ prefix }) => prefix.startsWith(fixedPath)));
+  fixedPath !== undefined &&
+  services.some(({ routes }) => routes.some(({ prefix }) => prefix?.startsWith(fixedPath) ?? true));
 
 /** A PATCH or PUT needs a GET before it. */
 function checkRoute(part: string, call: Call, router: Router): void {

@@ -33,7 +33,7 @@ export class Unit {
   readonly #log: WriteLog;
   readonly #stepsDeadline: number;
   /** The callers' credentials stay here, in memory. */
-  readonly #access = new Map<Write, { readonly headers: HeaderList; readonly query: string }>();
+  readonly #access = new Map<Write, Awaited<ReturnType<Rollback['accessFor']>>>();
   readonly #seen = { existing: new Set<string>(), creating: new Set<string>() };
   #count = 0;
 
@@ -60,8 +60,15 @@ export class Unit {
   async perform(part: string, call: Call, isLastWrite: boolean): Promise<Done> {
     if (isRead(call)) return { reply: expectSuccess(part, call, await this.read(call)), address: pathOf(call.uri) };
     const flat = flattened(call, this.#ports.router);
-    const done = await this.#write(part, flat ?? call, isLastWrite);
+    const done = await this.#write(part, await this.authorized(part, flat ?? call), isLastWrite);
     return flat ? { ...done, reply: wrapped(done.reply) } : done;
+  }
+
+  /** Throws unless the caller may make this call. Its snapshots and its undo then act under the same grant. */
+  async authorized(part: string, call: Call): Promise<Call> {
+    const judged = (await this.#ports.authorize?.(call)) ?? call;
+    if (judged instanceof Fault) throw new StepFailed(part, call, replyOf(judged));
+    return judged;
   }
 
   async read(call: Call, signal = this.#signal): Promise<Reply> {
@@ -141,7 +148,7 @@ export class Unit {
         query: uriOf('', kept),
         hadMoreQuery: kept.length < parameters.length,
       });
-      this.#access.set(write, { headers, query: uriOf('', parameters) });
+      this.#access.set(write, { headers, query: uriOf('', parameters), grant: call.grant });
       await this.#log.save(write).catch(() => {});
     };
     signal = NEVER_ABORTED;

@@ -18,8 +18,8 @@ export const unlessOpen =
     const openMs = breaker.openUntil - clock.now();
     const isOpen = breaker.failures >= breakerFailures && (openMs > 0 || breaker.halfOpen);
     if (!isOpen || call.role === 'undo') return send(call, signal);
-    const fault = new Fault('circuitOpen', `never sent: service "${name}" keeps failing, and is being given a rest`);
-    return { ...replyOf(fault), headers: [['Retry-After', String(Math.max(1, Math.ceil(openMs / 1000)))]] };
+    const message = `never sent: service "${name}" keeps failing, and its circuit breaker is open`;
+    return replyOf(new Fault('circuitOpen', message, Math.max(1, Math.ceil(openMs / 1000))));
   };
 
 /** Opens the circuit when a service keeps failing. Later it is half-open: one trial call decides whether it closes. */

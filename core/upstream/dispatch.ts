@@ -1,5 +1,5 @@
 import { propertiesOf } from '../config/attribute.ts';
-import { routeKey } from '../config/route-key.ts';
+import { patternOf } from '../config/route-key.ts';
 import { type Limits, type Service, serviceAttributes } from '../config/schema.ts';
 import { type Call, replyOf, type Send } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
@@ -12,6 +12,7 @@ import { Semaphore } from '../scheduling/semaphore.ts';
 import { type CircuitBreaker, unlessOpen, withBreaker } from './circuit-breaker.ts';
 import { withConcurrency } from './concurrency.ts';
 import { withInflation } from './decompression.ts';
+import { withOwnLinks } from './links.ts';
 import { withRetry } from './retry.ts';
 
 /** Makes the transport to a service. It enforces the service's timeout, the call's deadline and `maxReplyBytes`. */
@@ -50,7 +51,7 @@ export function routeFor(router: Router, call: Call): Match | Fault {
 /** Why no call may take this route at present, if that is so. */
 export function disabled({ service, route }: Match): Fault | undefined {
   if (service.enabled && route.enabled) return undefined;
-  const what = service.enabled ? `the route ${routeKey(route)} of service` : 'service';
+  const what = service.enabled ? `the route ${route.method} ${patternOf(route)} of service` : 'service';
   return new Fault('unavailable', `never sent: ${what} "${service.name}" is disabled`);
 }
 
@@ -69,10 +70,11 @@ export function toServices(router: Router, limits: Limits, ports: ServicePorts):
     const match = routeFor(router, call);
     if (match instanceof Fault) return Promise.resolve(replyOf(match));
     const refusal = disabled(match);
+    const routed = match.service.function === undefined ? call : { ...call, route: match.route };
     const start = ports.clock.now();
-    return (refusal ? Promise.resolve(replyOf(refusal)) : sendTo(match.service)(call, signal)).then((reply) => {
+    return (refusal ? Promise.resolve(replyOf(refusal)) : sendTo(match.service)(routed, signal)).then((reply) => {
       countCall(call.scope.stats, match, reply, ports.clock.now() - start);
-      return reply;
+      return withOwnLinks(reply, match.service, call.scope.base);
     });
   };
 }

@@ -1,5 +1,6 @@
 import type { APIGatewayProxyEvent, APIGatewayProxyEventV2 } from 'aws-lambda';
 import { SUBMIT_PATH } from '../../core/dialects/submit/names.ts';
+import { NO_BASE } from '../../core/http/call.ts';
 import { Fault } from '../../core/http/errors.ts';
 import { type Header, type HeaderList, headerBytes, headerOf, withoutHeaders } from '../../core/http/headers.ts';
 import { inUtf8 } from '../../core/http/media-type.ts';
@@ -123,7 +124,7 @@ const fromPayload = (payload: unknown): Inbound => ({
   method: 'POST',
   uri: SUBMIT_PATH,
   headers: [['Content-Type', 'application/json']],
-  base: 'https://localhost',
+  base: NO_BASE,
   caller: {},
   body: () => Buffer.from(typeof payload === 'string' ? payload : textOfParsed(payload)),
 });

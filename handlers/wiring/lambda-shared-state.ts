@@ -6,7 +6,7 @@ import { stdoutLog as log } from '../../adapters/telemetry/log.ts';
 import type { Config } from '../../core/config/schema.ts';
 import { withAdmin } from '../../core/management/semp/password.ts';
 import { managementHandler } from '../management.ts';
-import { recoverUnits, recoveryPorts } from '../recovery.ts';
+import { recoverUnits, recoveryPorts, removeExpired } from '../recovery.ts';
 import type { Handler } from '../runtime/streaming.ts';
 import { type SharedState, sharedStateOf } from './shared-state.ts';
 
@@ -27,6 +27,7 @@ export function lambdaRecovery(config: Config): RecoveryHandler {
       embeddedMetrics(config.metricsPrefix),
       deadline,
     );
+    await removeExpired(config, shared);
     return { rolledBack, stuck: [...stuck.keys()] };
   };
 }

@@ -1,16 +1,18 @@
 import { InvokeCommand, LambdaClient, LambdaServiceException } from '@aws-sdk/client-lambda';
-import { type Call, type Reply, replyOf, type Send } from '../../../core/http/call.ts';
+import { type Call, NO_BODY, type Reply, replyOf, type Send } from '../../../core/http/call.ts';
 import { codeOf, Fault } from '../../../core/http/errors.ts';
 import { isRead } from '../../../core/http/forwarding.ts';
+import type { InvokeFunction } from '../../../core/ports/functions.ts';
+import { type Payload, proxyEvent } from '../../../core/routing/proxy-event.ts';
 import { onAbort } from '../../../core/scheduling/abort.ts';
 import { abandoned, brokenReply, timedOut, tooLargeReply, unreachable } from '../errors.ts';
 import { agents, closeStale } from './agents.ts';
-import { proxyEvent } from './proxy-event.ts';
 import { replyOfResult } from './proxy-result.ts';
 
 interface FunctionTarget {
   readonly name: string;
   readonly functionName: string;
+  readonly payload: Payload;
   readonly timeoutMs: number;
   readonly maxReplyBytes: number;
 }
@@ -57,16 +59,30 @@ async function invoke(
   call: Call,
   abortSignal: AbortSignal,
 ): Promise<Reply> {
-  const command = new InvokeCommand({ FunctionName: target.functionName, Payload: JSON.stringify(proxyEvent(call)) });
+  const command = new InvokeCommand({
+    FunctionName: target.functionName,
+    Payload: JSON.stringify(proxyEvent(call, target.payload, Date.now())),
+  });
   const { FunctionError, Payload } = await client.send(command, { abortSignal });
   // The payload of a failed function holds its message and stack, which are not for the caller.
   if (FunctionError) return replyOf(brokenReply(target.name, 'the function failed'));
-  const reply = replyOfResult(Payload?.transformToString() ?? '');
+  const reply = replyOfResult(Payload?.transformToString() ?? '', target.payload);
   if (!reply) return replyOf(brokenReply(target.name, 'the function returned no valid proxy result'));
+  if (call.method === 'HEAD')
+    return { ...reply, headers: [...reply.headers, ['Content-Length', String(reply.body.length)]], body: NO_BODY };
   return !call.streamed && reply.body.length > target.maxReplyBytes
     ? replyOf(tooLargeReply(target, reply.status))
     : reply;
 }
+
+export const invokeFunction: InvokeFunction = async (FunctionName, event, timeoutMs) => {
+  closeStale('write', Date.now());
+  const command = new InvokeCommand({ FunctionName, Payload: JSON.stringify(event) });
+  const { FunctionError, Payload } = await clientFor(FunctionName).send(command, {
+    abortSignal: AbortSignal.timeout(timeoutMs),
+  });
+  return { failed: FunctionError !== undefined, text: Payload?.transformToString() ?? '' };
+};
 
 const isStale = (error: unknown): boolean => codeOf(error) === 'ECONNRESET' || codeOf(error) === 'EPIPE';
 

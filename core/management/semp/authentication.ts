@@ -1,4 +1,5 @@
 import { createHmac } from 'node:crypto';
+import { sourceIpOf } from '../../access/caller.ts';
 import type { User } from '../../config/schema.ts';
 import type { Call } from '../../http/call.ts';
 import { headerOf, headerText } from '../../http/headers.ts';
@@ -14,11 +15,6 @@ const MAX_GUESSERS = 10_000;
 
 const refusal = (description: string): SempError =>
   new SempError('UNAUTHORIZED', description, 401, [['WWW-Authenticate', 'Basic realm="Sheaf", charset="UTF-8"']]);
-
-export function sourceIpOf({ scope: { caller } }: Call): string {
-  const { identity } = caller;
-  return typeof identity === 'object' && identity !== null && 'sourceIp' in identity ? String(identity.sourceIp) : '';
-}
 
 /** Checks each request's Basic credentials. There are no sessions. */
 export function authenticator(users: readonly User[], clock: Clock): (call: Call) => Promise<User> {
@@ -56,7 +52,7 @@ export function authenticator(users: readonly User[], clock: Clock): (call: Call
     const digest = createHmac('sha256', digestKey).update(credentials).digest('base64');
     const name = credentials.slice(0, colon);
     const checking =
-      checks.get(digest) ?? check(name, credentials.slice(colon + 1), `${sourceIpOf(call)} ${name.slice(0, 65)}`);
+      checks.get(digest) ?? check(name, credentials.slice(colon + 1), `${sourceIpOf(call.scope)} ${name.slice(0, 65)}`);
     checks.set(digest, checking);
     checking.catch(() => checks.delete(digest));
     return checking;

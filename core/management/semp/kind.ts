@@ -56,6 +56,9 @@ export interface Kind {
   readonly actions?: Readonly<Record<string, Action>>;
   /** Equal for two objects that are the same one. Collections are paged in the order of it. */
   keyOf(object: Values): string;
+  /** For a kind whose id is not simply its identifying attributes: from an object to the parts of its id, and back. */
+  toId?(object: Values): Values;
+  fromId?(id: Values): Values;
   list(view: View, parent: Values | undefined): readonly Values[] | Promise<readonly Values[]>;
   /** Puts `next` in the place of `current`. Without `current` it creates an object, and without `next` it deletes one. */
   store?(view: View, current: Values | undefined, next: Values | undefined): State | Promise<State>;

@@ -1,7 +1,7 @@
+import { sourceIpOf } from '../../access/caller.ts';
 import type { Call } from '../../http/call.ts';
 import { nameOf, parametersOf, valueIn } from '../../http/uri.ts';
 import { suggest } from '../../json/validation.ts';
-import { sourceIpOf } from './authentication.ts';
 import { SempError } from './errors.ts';
 import type { Kind, Values } from './kind.ts';
 import { Opaque } from './opaque.ts';
@@ -64,4 +64,4 @@ export function parseQuery(call: Call, kind: Kind, allowed: readonly string[]): 
 }
 
 const isPrivate = (call: Call): boolean =>
-  call.scope.base.startsWith('https:') || /^(?:(?:::ffff:)?127\.|::1$)/.test(sourceIpOf(call));
+  call.scope.base.startsWith('https:') || /^(?:(?:::ffff:)?127\.|::1$)/.test(sourceIpOf(call.scope));

@@ -25,11 +25,8 @@ export function targetOf(kinds: readonly Kind[], segments: readonly string[]): T
     // Split first: a comma that is part of an id comes encoded.
     const parts = id.split(',').map(percentDecode);
     if (parts.length !== idsOf(kind).length) invalid();
-    parent = {
-      kind,
-      parent,
-      ids: Object.fromEntries(idsOf(kind).map((attribute, index) => [attribute.name, parts[index]])),
-    };
+    const ids = Object.fromEntries(idsOf(kind).map((attribute, index) => [attribute.name, parts[index]]));
+    parent = { kind, parent, ids: kind.fromId?.(ids) ?? ids };
     if (at + 2 === segments.length) return parent;
   }
 }
@@ -38,7 +35,10 @@ export function targetOf(kinds: readonly Kind[], segments: readonly string[]): T
 export const idOf = (kind: Kind, object: Values): string =>
   idsOf(kind)
     .map(({ name }) =>
-      percentEncode(String(object[name])).replace(/[!'()*]/g, (c) => `%${c.charCodeAt(0).toString(16).toUpperCase()}`),
+      percentEncode(String((kind.toId?.(object) ?? object)[name])).replace(
+        /[!'()*]/g,
+        (c) => `%${c.charCodeAt(0).toString(16).toUpperCase()}`,
+      ),
     )
     .join();
 

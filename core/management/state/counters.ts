@@ -114,14 +114,14 @@ export class Counters {
 
   async read(): Promise<Row[]> {
     await this.save();
-    return summed((await this.#store.list()).flatMap(({ value }) => rowsIn(value)));
+    return summed((await this.#store.list('shard-')).flatMap(({ value }) => rowsIn(value)));
   }
 
   /** Of a service, or of just one of its routes. */
   async clear(service: string, route?: string): Promise<void> {
     const isKept = (row: Row): boolean => row.service !== service || (route !== undefined && row.route !== route);
     await this.save();
-    for (const { key } of await this.#store.list()) {
+    for (const { key } of await this.#store.list('shard-')) {
       while (!(await this.#edit(key, (stored) => stored.filter(isKept))));
     }
   }

@@ -18,6 +18,11 @@ export async function expandInStorage(expansion: Expansion, root: Root): Promise
   let mayStore = true;
   if (members.length > 0) {
     const subrequest = subrequestOf(call);
+    // The storage reads the members without a call for each, so each is judged here.
+    for (const { path } of expansion.authorize ? members : []) {
+      const judged = await expansion.authorize?.({ ...subrequest, uri: path });
+      if (judged instanceof Fault) throw judged;
+    }
     call.scope.stats.storageExpansions++;
     const reply = await send(
       {

@@ -1,3 +1,4 @@
+import type { Authorize } from '../../access/access.ts';
 import type { Limits } from '../../config/schema.ts';
 import type { Send } from '../../http/call.ts';
 import { isRead } from '../../http/forwarding.ts';
@@ -8,6 +9,7 @@ import type { Router } from '../../routing/router.ts';
 
 export interface ExpansionPorts {
   readonly router: Router;
+  readonly authorize: Authorize | undefined;
   readonly limits: Limits;
   readonly clock: Clock;
   readonly log: Log;

@@ -1,5 +1,6 @@
+import type { Authorize } from '../../access/access.ts';
 import type { Service } from '../../config/schema.ts';
-import type { Scope, Send } from '../../http/call.ts';
+import type { Grant, Scope, Send } from '../../http/call.ts';
 import { messageOf } from '../../http/errors.ts';
 import type { HeaderList } from '../../http/headers.ts';
 import { isBelow, parametersOf, pathOf, uriOf, withoutTrailingSlash } from '../../http/uri.ts';
@@ -17,12 +18,14 @@ export interface UnitPorts extends Journal {
   /** Straight to the services: nothing that it sends is an inclusion or an expansion. */
   readonly send: Send;
   readonly router: Router;
+  readonly authorize?: Authorize | undefined;
   readonly log: Log;
 }
 
 interface Access {
   readonly headers: HeaderList;
   readonly query: string;
+  readonly grant?: Grant | undefined;
   /** Some of the query with which the resource was read is not known any more. */
   readonly lacksQuery?: boolean | undefined;
 }
@@ -107,7 +110,7 @@ async function undo(
 
   let deadline = until;
   const sendUndo: SendUndo = async (method, own, more, body) => {
-    const { headers, query } = await accessFor(write, serviceFor(method, own));
+    const { headers, query, grant } = await accessFor(write, serviceFor(method, own));
     // A POST, such as a refund, takes effect as often as it arrives.
     const isOnce = plan.kind === 'call' && method === 'POST';
     if (isOnce && plan.isSent)
@@ -116,7 +119,7 @@ async function undo(
     if (!(await log.lease.isHeld())) throw new NotUndone('recovery has taken the unit over', 'later');
     const uri = uriOf(pathOf(own), [...parametersOf(query), ...parametersOf(own)]);
     const reply = await send(
-      { method, uri, headers: [...headers, ...more], body, deadline, scope, role: 'undo' },
+      { method, uri, headers: [...headers, ...more], body, deadline, scope, grant, role: 'undo' },
       NEVER_ABORTED,
     );
     const isRefused = reply.fault

@@ -1,6 +1,6 @@
 import * as v from 'valibot';
 import { attribute } from '../../../config/attribute.ts';
-import { checkOpenToAll, checkRoute, checkService } from '../../../config/parse.ts';
+import { checkAccess, checkOpenToAll, checkRoute, checkService } from '../../../config/parse.ts';
 import { routeKey } from '../../../config/route-key.ts';
 import { type Route, routeAttributes, type Service, serviceAttributes } from '../../../config/schema.ts';
 import { sealFor, unsealFor } from '../../state/sealing.ts';
@@ -30,8 +30,18 @@ function rowsOf(view: View, { name, routes }: Service): ReadonlyMap<string, Valu
   return rows;
 }
 
-const keyOfRoute = ({ method, prefix }: Values): string =>
-  routeKey({ method: String(method).toUpperCase(), prefix: String(prefix) });
+const keyOfRoute = ({ method, prefix, path }: Values): string =>
+  routeKey({
+    method: String(method).toUpperCase(),
+    ...(path === undefined ? { prefix: String(prefix) } : { path: String(path) }),
+  });
+
+/** A change to a service or to one of its routes must leave no rule unapplied, and no function open by mistake. */
+function checked(service: Service, { merged, isOpenToAll }: View): Service {
+  checkAccess(service, merged.file.authorizers, '');
+  if (isOpenToAll) checkOpenToAll(service, '');
+  return service;
+}
 
 export const routes: Kind = {
   name: 'Route',
@@ -46,6 +56,10 @@ export const routes: Kind = {
     source,
   },
   keyOf: keyOfRoute,
+  // A path takes the prefix's place in a route's id. Unless a parameter shows that it is one, "=" stands before it.
+  toId: ({ method, prefix, path }) => ({ method, prefix: prefix ?? (String(path).includes('{') ? path : `=${path}`) }),
+  fromId: ({ method, prefix }) =>
+    /^=|\{/.test(String(prefix)) ? { method, path: String(prefix).replace(/^=/, '') } : { method, prefix },
 
   list(view, parent) {
     const service = view.merged.config.services.find(({ name }) => name === parent?.name);
@@ -72,12 +86,14 @@ export const routes: Kind = {
       ...(current ? list.filter((other) => routeKey(other) !== key) : list),
       ...(route ? [route] : []),
     ];
+    const withRoutes = (service: Service): Service => {
+      const edited = { ...service, routes: edit(service.routes) };
+      return route ? checked(edited, view) : edited;
+    };
     return {
       ...state,
       services: state.services.map((entry) =>
-        entry.service.name === serviceName
-          ? { ...entry, service: { ...entry.service, routes: edit(entry.service.routes) } }
-          : entry,
+        entry.service.name === serviceName ? { ...entry, service: withRoutes(entry.service) } : entry,
       ),
     };
   },
@@ -101,7 +117,11 @@ export const services: Kind = {
       return { ...service, authValue, source: origin };
     }),
 
-  async store({ merged: { file, state }, secretKey, isOpenToAll }, current, next): Promise<State> {
+  async store(view, current, next): Promise<State> {
+    const {
+      merged: { file, state },
+      secretKey,
+    } = view;
     const others = state.services.filter(({ service }) => service.name !== current?.name);
     if (!next) return { ...state, services: others };
     const { authValue, ...attributes } = next;
@@ -111,7 +131,6 @@ export const services: Kind = {
     const declared = file.services.find((other) => other.name === name);
     if (declared) return switched(state, { name, enabled }, declared.enabled);
     checkService(service, '');
-    if (isOpenToAll) checkOpenToAll(service, '');
     const sealed =
       authValue instanceof Sealed
         ? authValue.text
@@ -119,7 +138,7 @@ export const services: Kind = {
           ? await sealFor(service, authValue, secretKey)
           : undefined;
     const kept = state.services.find((entry) => entry.service.name === name)?.service.routes ?? [];
-    return { ...state, services: [...others, { service: { ...service, routes: kept }, sealed }] };
+    return { ...state, services: [...others, { service: checked({ ...service, routes: kept }, view), sealed }] };
   },
 
   deleted: ({ name }, { counters }) => counters.clear(String(name)),

@@ -1,0 +1,134 @@
+import type { Authorizer } from '../config/authorizer.ts';
+import type { Config } from '../config/schema.ts';
+import {
+  type Call,
+  type Grant,
+  jsonReply,
+  type Reply,
+  replyOf,
+  type Scope,
+  type Send,
+  succeeded,
+} from '../http/call.ts';
+import { Fault, messageOf } from '../http/errors.ts';
+import type { Store } from '../ports/store.ts';
+import { onAbort } from '../scheduling/abort.ts';
+import { outerPrincipal, sourceIpOf } from './caller.ts';
+import { iamJudge } from './iam-authorizer.ts';
+import type { Judge, JudgePorts } from './judge.ts';
+import { lambdaJudge } from './lambda-authorizer.ts';
+import { type Allowance, Quota } from './quota.ts';
+import { createRules } from './rules.ts';
+
+/** Resolves to the call with what its authorizer has granted, or to the fault that refuses it. */
+export type Authorize = (call: Call) => Promise<Call | Fault>;
+
+/** Who may make which calls, and how many. */
+export interface Access {
+  readonly authorize: Authorize;
+  /** The caller's principal: the outer request's, or else that of the first of these calls that a route guards. */
+  principalOf(scope: Scope, calls: readonly Call[]): Promise<string | undefined>;
+  /** Books a request's calls against the quota before any is sent. It throws if they do not fit. */
+  admit(scope: Scope, calls: readonly Call[], signal: AbortSignal): Promise<void>;
+  wrap(send: Send): Send;
+}
+
+export interface AccessPorts extends JudgePorts {
+  readonly quotas: Store;
+}
+
+/** The config file's authorizers outlive a managed change, and so do their caches. */
+const judges = new WeakMap<Authorizer, Judge>();
+
+async function judgeOf(authorizer: Authorizer, ports: JudgePorts): Promise<Judge> {
+  const { type, issuer } = authorizer;
+  const create = issuer ? (await import('./jwt-authorizer.ts')).jwtJudge : type === 'iam' ? iamJudge : lambdaJudge;
+  const judge = judges.get(authorizer) ?? create(authorizer, ports);
+  judges.set(authorizer, judge);
+  return judge;
+}
+
+/** A request's share of its caller's quota. Calls that it did not announce, such as an expansion's, draw on what is left. */
+interface Account extends Allowance {
+  unspent: number;
+}
+
+export async function createAccess({ services, authorizers, limits }: Config, ports: AccessPorts): Promise<Access> {
+  const rulesFor = createRules(services);
+  const byName = new Map<string, Judge>();
+  for (const authorizer of authorizers) byName.set(authorizer.name, await judgeOf(authorizer, ports));
+  const quota =
+    limits.callsPerMinute === undefined ? undefined : new Quota(limits.callsPerMinute, ports.quotas, ports.clock);
+  const accounts = new WeakMap<Scope, Account>();
+
+  const authorize: Authorize = async (call) => {
+    const rules = rulesFor(call);
+    if (rules instanceof Fault) return rules;
+    let first: Grant | undefined;
+    for (const rule of rules) {
+      // A managed service may name one that the file has lost since.
+      const grant =
+        (await byName.get(rule.authorizer)?.(call, rule)) ??
+        new Fault('authorizerFailed', `never sent: there is no authorizer "${rule.authorizer}"`);
+      if (grant instanceof Fault) return grant;
+      first ??= grant;
+    }
+    return first === call.grant ? call : { ...call, grant: first };
+  };
+
+  const isGuarded = (call: Call): boolean => {
+    const rules = rulesFor(call);
+    return rules instanceof Fault || rules.length > 0;
+  };
+
+  const principalOf: Access['principalOf'] = async (scope, calls) => {
+    const outer = outerPrincipal(scope);
+    const guarded = outer === undefined ? calls.find(isGuarded) : undefined;
+    const judged = guarded && (await authorize(guarded));
+    return outer ?? (judged instanceof Fault ? undefined : judged?.grant?.principal);
+  };
+
+  const admit: Access['admit'] = async (scope, calls, signal) => {
+    if (!quota || calls.length === 0) return;
+    const caller = (await principalOf(scope, calls)) ?? `address ${sourceIpOf(scope)}`;
+    const storeFailed = (error: unknown): void =>
+      ports.log('error', 'quota failed', { requestId: scope.id, error: messageOf(error) });
+    const allowance = await quota.book(caller, calls.length).catch((error: unknown) => {
+      if (error instanceof Fault) throw error;
+      storeFailed(error);
+      throw new Fault('unavailable', 'never sent: the quota cannot be counted, as the store does not answer');
+    });
+    const account = { ...allowance, unspent: calls.length };
+    accounts.set(scope, account);
+    const over = new Promise<void>((resolve) => (signal.aborted ? resolve() : onAbort(signal, resolve)));
+    scope.unfinished.push(
+      over
+        .then(() => (account.unspent < 0 ? quota.book(caller, -account.unspent, true) : undefined))
+        .catch(storeFailed),
+    );
+  };
+
+  const wrap: Access['wrap'] = (send) => async (call, signal) => {
+    if (call.role === 'undo') return send(call, signal);
+    if (call.role === 'snapshot')
+      return isGuarded(call) ? withoutContent(await send(call, signal)) : send(call, signal);
+    const account = quota && accounts.get(call.scope);
+    if (account && account.unspent + account.left <= 0) return replyOf(quota.refusal(1, account.endsAt));
+    if (account) account.unspent--;
+    // A unit has had its write judged before it took the snapshot.
+    const judged = call.role === 'write' ? call : await authorize(call);
+    return judged instanceof Fault ? replyOf(judged) : send(judged, signal);
+  };
+
+  return { authorize, principalOf, admit, wrap };
+}
+
+/** A snapshot that fails becomes the unit's error. The caller may have no right to what that GET has read. */
+const withoutContent = (reply: Reply): Reply =>
+  succeeded(reply) || reply.fault
+    ? reply
+    : jsonReply(
+        reply.status,
+        `{"error":"the service answered ${reply.status}"}`,
+        reply.headers.filter(([name]) => /^location$/i.test(name)),
+      );

@@ -1,0 +1,81 @@
+import { authorizerOf, patternOf } from '../config/route-key.ts';
+import type { Service } from '../config/schema.ts';
+import type { Call } from '../http/call.ts';
+import { Fault } from '../http/errors.ts';
+import { methodOverrides } from '../http/forwarding.ts';
+import { mediaTypeOf } from '../http/media-type.ts';
+import { normalPath, parameterOf, pathOf } from '../http/uri.ts';
+import { type Match, routeTable } from '../routing/router.ts';
+import { FORMAT_SUFFIX, foldCase, isPlainPath, readingsOf } from './readings.ts';
+
+/** A guarded route that a call may reach, and the method by which. */
+export interface Rule {
+  readonly match: Match;
+  readonly authorizer: string;
+  readonly method: string;
+}
+
+/** Each rule that a call must pass, however a service reads it. That of its own route comes first. */
+export type RulesFor = (call: Call) => readonly Rule[] | Fault;
+
+const URL_OVERRIDE = /^x[-_](?:original|rewrite)[-_]url$/i;
+
+export function createRules(services: readonly Service[]): RulesFor {
+  const [exact, folded] = [routeTable(services), routeTable(services, foldCase)];
+  const isAllLowerCase = services.every(({ routes }) =>
+    routes.every((route) => !/[^\x20-\x40\x5b-\x7e]/.test(patternOf(route).replace(/\{[^}]*\}/g, ''))),
+  );
+
+  return (call) => {
+    const rules: Rule[] = [];
+    const add = (matches: readonly Match[] | undefined, asked: string): void => {
+      for (const match of matches ?? []) {
+        const authorizer = authorizerOf(match.service, match.route);
+        const method = asked === 'HEAD' && match.route.method === 'GET' ? 'GET' : asked;
+        if (
+          authorizer !== undefined &&
+          !rules.some((rule) => rule.match.route === match.route && rule.method === method)
+        )
+          rules.push({ match, authorizer, method });
+      }
+    };
+    const path = normalPath(call.uri);
+    const own = exact(call.method, path)?.slice(0, 1);
+    if (!own?.[0]) return rules;
+    add(own, call.method);
+
+    const methods = overridesIn(call);
+    const targets = call.headers
+      .filter((header) => header[0].length > 12 && URL_OVERRIDE.test(header[0]))
+      .map(([, value]) => value);
+    if (methods.length + targets.length === 0 && isPlainPath(pathOf(call.uri))) {
+      if (!isAllLowerCase || /[A-Z]/.test(path)) add(folded(call.method, path.toLowerCase()), call.method);
+      return rules;
+    }
+
+    const hasOwnSuffix = FORMAT_SUFFIX.test(patternOf(own[0].route));
+    for (const target of [call.uri, ...targets]) {
+      const readings = readingsOf(target);
+      if (!readings)
+        return new Fault('forbidden', 'not sent: services could read its path in too many ways; spell it plainly');
+      const all = new Set(
+        readings.flatMap((reading) => (hasOwnSuffix ? [reading] : [reading, reading.replace(FORMAT_SUFFIX, '')])),
+      );
+      for (const method of [call.method, ...methods]) {
+        for (const reading of all) {
+          add(exact(method, reading), method);
+          add(folded(method, foldCase(reading)), method);
+        }
+      }
+    }
+    return rules;
+  };
+}
+
+/** Several frameworks take a POST's `_method`, in its query or its form, for the real one. */
+function overridesIn(call: Call): string[] {
+  const methods = methodOverrides(call);
+  if (call.method !== 'POST') return methods;
+  const form = mediaTypeOf(call.headers) === 'application/x-www-form-urlencoded' ? `?${call.body}` : '';
+  return [...methods, ...[call.uri, form].flatMap((text) => parameterOf(text, '_method')?.toUpperCase() ?? [])];
+}

@@ -1,0 +1,55 @@
+import type * as v from 'valibot';
+import type { authorizerSchema } from '../config/authorizer.ts';
+import type { resourceSchema } from '../config/resource.ts';
+
+export type AuthorizerInput = v.InferInput<typeof authorizerSchema>;
+export type ResourceInput = v.InferInput<typeof resourceSchema>;
+
+/** One route of an API, and how Sheaf can serve it without opening it. */
+export type Operation = { readonly method: string; readonly path: string } & (
+  | {
+      readonly kind: 'function';
+      readonly function: string;
+      readonly payload: '1.0' | '2.0';
+      readonly timeoutMs?: number | undefined;
+      readonly authorizer?: AuthorizerInput | undefined;
+      readonly scopes: readonly string[];
+    }
+  /** `reason` is what only the API itself can do. A plain API has none. */
+  | { readonly kind: 'url'; readonly reason?: string }
+  | { readonly kind: 'left out' | 'preflight'; readonly reason: string }
+);
+
+/** What Sheaf has read from an API's definition. */
+export interface Definition {
+  readonly title: string;
+  readonly url: string | undefined;
+  readonly operations: readonly Operation[];
+  readonly resources?: readonly ResourceInput[];
+}
+
+/** Stands for a value that only a deployment could tell. */
+export const UNKNOWN = `\${unknown}`;
+
+/** Definitions come in many shapes, so they are read leniently: what is not there, or of another type, is empty. */
+export type Values = Readonly<Record<string, unknown>>;
+export const objectIn = (value: unknown): Values =>
+  typeof value === 'object' && value !== null && !Array.isArray(value) ? { ...value } : {};
+export const listIn = (value: unknown): readonly unknown[] => (Array.isArray(value) ? value : []);
+export const textIn = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+export const isOn = (value: unknown): boolean => value === true || value === 'true';
+
+/** Follows `$ref`s within the document. One that leads elsewhere stays, for the caller to notice. */
+export function resolved(document: Values, value: unknown): Values {
+  let current = objectIn(value);
+  for (let hops = 0; hops < 20 && textIn(current.$ref)?.startsWith('#/'); hops++) {
+    const steps = String(current.$ref)
+      .slice(2)
+      .split('/')
+      .map((step) => decodeURI(step).replaceAll('~1', '/').replaceAll('~0', '~'));
+    const target = steps.reduce<unknown>((within, step) => Object(within)[step], document);
+    if (target === undefined) break;
+    current = objectIn(target);
+  }
+  return current;
+}
