@@ -20,7 +20,7 @@ export type { Config, Handler, RecoveryHandler };
  * });
  */
 export function createHandler(config: Config): Handler {
-  return gatewayHandler(lambdaHost(parseConfig(config)));
+  return gatewayHandler(lambdaHost(parseConfig(config, process.env)));
 }
 
 /**
@@ -30,7 +30,7 @@ export function createHandler(config: Config): Handler {
  * export const management = createManagementHandler(config);
  */
 export function createManagementHandler(config: Config): Handler {
-  const parsed = parseConfig(config);
+  const parsed = parseConfig(config, process.env);
   return awslambda.streamifyResponse(
     deferred(async () => (await import('./handlers/wiring/lambda-shared-state.ts')).lambdaManagement(parsed)),
   ) as Handler;
@@ -43,6 +43,6 @@ export function createManagementHandler(config: Config): Handler {
  * export const recovery = createRecoveryHandler(config);
  */
 export function createRecoveryHandler(config: Config): RecoveryHandler {
-  const parsed = parseConfig(config);
+  const parsed = parseConfig(config, process.env);
   return deferred(async () => (await import('./handlers/wiring/lambda-shared-state.ts')).lambdaRecovery(parsed));
 }

@@ -1,5 +1,8 @@
 # Deploys the config in sheaf.yml, or in the file that SHEAF_CONFIG names. Parameters, each as --param NAME=VALUE:
 #   auth         iam (the default), none, or the ARN of a Cognito user pool or a Lambda authorizer
+#   authType     request (the default) or token, for a Lambda authorizer
+#   scopes       for a Cognito user pool: admit access tokens that have one of these, in place of ID tokens
+#   management   off deploys without a management user, though the last deployment had one
 #   functionUrl  true adds a Function URL
 #   vpc          subnets and security groups, such as subnet-0a1,subnet-0b2,sg-0c3
 service: sheaf
@@ -72,7 +75,7 @@ resources:
     # The journal of units, the services that the management API has created, and its counters.
     Table:
       Type: AWS::DynamoDB::Table
-      DeletionPolicy: Retain
+      DeletionPolicy: RetainExceptOnCreate
       UpdateReplacePolicy: Retain
       Properties:
         BillingMode: PAY_PER_REQUEST
@@ -82,7 +85,7 @@ resources:
     # Encrypts the secrets in that table. It must not be rotated.
     SecretKey:
       Type: AWS::SecretsManager::Secret
-      DeletionPolicy: Retain
+      DeletionPolicy: RetainExceptOnCreate
       UpdateReplacePolicy: Retain
       Properties:
         GenerateSecretString: { PasswordLength: 64, ExcludePunctuation: true }

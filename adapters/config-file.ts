@@ -12,7 +12,7 @@ export const defaultConfigPath = (): string => process.env.SHEAF_CONFIG || 'shea
 /** Reads YAML or JSON. The fault starts with the file's name. */
 export function readConfig(path: string): Config {
   try {
-    return parseConfig(readYaml(path));
+    return parseConfig(readYaml(path), process.env);
   } catch (error) {
     throw new Fault('malformed', `${path}: ${messageOf(error)}`);
   }
@@ -34,6 +34,16 @@ export function readYaml(path: string, { isLenient = false } = {}): unknown {
     logLevel: 'error',
   });
   const [error] = document.errors;
+  // YAML takes such a comment for part of a key, or stumbles over what follows it.
+  const comment =
+    /^\s*[{/]/.test(text) || error
+      ? text
+          .replace(/"(?:[^"\\\n]|\\.)*"|'.*'|#.*/g, '""')
+          .split(/\r\n?|\n/)
+          .findIndex((line) => /(?:^|[\s,{["])\/[/*]/.test(line))
+      : -1;
+  if (comment >= 0)
+    throw new Error(`line ${comment + 1}: neither JSON nor YAML has // or /* comments; remove it, or start it with #`);
   if (error) {
     const { line, col } = lineCounter.linePos(error.pos[0]);
     throw new Error(`line ${line}, column ${col}: ${error.message}`);

@@ -2,10 +2,13 @@ import { existsSync } from 'node:fs';
 import { fileStores } from '../adapters/store/files.ts';
 import { isMethod } from '../core/batch/envelope.ts';
 import { authorizerOf, patternOf } from '../core/config/route-key.ts';
+import type { Config } from '../core/config/schema.ts';
+import { warningsOf } from '../core/config/warnings.ts';
 import { dialectOf } from '../core/dialects/table.ts';
 import { backgroundScope, NO_BODY } from '../core/http/call.ts';
 import { isRead } from '../core/http/forwarding.ts';
 import { isReserved, parseUri, pathOf, withoutTrailingSlash } from '../core/http/uri.ts';
+import { printable } from '../core/json/validation.ts';
 import { createRouter, type Router } from '../core/routing/router.ts';
 import { sharedStateOf } from '../handlers/wiring/shared-state.ts';
 import { type Command, UsageError } from './command.ts';
@@ -40,11 +43,7 @@ export const check: Command<LocalFlag> = {
     if (path === undefined) {
       const routes = config.services.reduce((sum, service) => sum + service.routes.length, 0);
       console.log(`The config is valid: ${counted(config.services.length, 'service')}, ${counted(routes, 'route')}.`);
-      for (const { name, routes, retryAttempts, retryStatuses } of config.services) {
-        if (routes.length === 0) console.log(`Service "${name}" has no route, so nothing reaches it.`);
-        if (retryAttempts > 0 !== retryStatuses.length > 0)
-          console.log(`Service "${name}" retries nothing: that takes both retryAttempts and retryStatuses.`);
-      }
+      for (const warning of warningsOf(config)) console.log(printable(`Warning: ${warning}`));
       return 0;
     }
     const method = words.pop()?.toUpperCase() ?? 'GET';
@@ -52,7 +51,7 @@ export const check: Command<LocalFlag> = {
       throw new UsageError('expected a method and a path, such as: GET /orders/7');
     const uri = parseUri(path, 'the path');
     const router = createRouter(config.services);
-    const destination = destinationOf(method, uri, router);
+    const destination = destinationOf(method, uri, router, config);
     console.log(`${method} ${pathOf(uri)} → ${destination ?? 'no route'}`);
     const call = { method, uri, headers: [], body: NO_BODY, deadline: 0, scope: backgroundScope('check') };
     if (destination?.startsWith('service') && !isRead(call)) console.log(`In a unit: ${describeUndo(call, router)}.`);
@@ -62,8 +61,8 @@ export const check: Command<LocalFlag> = {
 
 const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
-function destinationOf(method: string, uri: string, router: Router): string | undefined {
-  const dialect = dialectOf({ method, uri });
+function destinationOf(method: string, uri: string, router: Router, { disabledDialects }: Config): string | undefined {
+  const dialect = dialectOf({ method, uri }, disabledDialects);
   if (dialect) return `Sheaf itself, as a ${dialect.name} batch`;
   if (isReserved(uri)) return 'Sheaf itself';
   const match = router(method, uri);

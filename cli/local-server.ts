@@ -11,13 +11,23 @@ import type { Handler } from '../handlers/runtime/streaming.ts';
 /** Provides the global that Lambda's runtime would. A handler's response stream is the HTTP response itself. */
 export function provideRuntime(): void {
   const from = (response: ServerResponse, { statusCode, headers, multiValueHeaders }: Prelude): ServerResponse => {
-    for (const [name, value] of Object.entries({ ...headers, ...multiValueHeaders })) response.setHeader(name, value);
-    return response.on('pipe', (body) => body.on('data', () => holdWrites(response))).writeHead(statusCode);
+    // After a length, Node would encode a Content-Disposition anew.
+    const all = Object.entries({ ...headers, ...multiValueHeaders }).sort(
+      ([a], [b]) => Number(isLength(a)) - Number(isLength(b)),
+    );
+    for (const [name, value] of all) response.setHeader(name, value);
+    response.on('pipe', (body) => body.on('data', () => holdWrites(response))).writeHead(statusCode);
+    holdWrites(response);
+    // Byte for byte. Left to middy's first write, which is text, they would go out as UTF-8.
+    response.write(Buffer.alloc(0));
+    return response;
   };
   Object.assign(globalThis, {
     awslambda: { streamifyResponse: (handler: Handler) => handler, HttpResponseStream: { from } },
   });
 }
+
+const isLength = (name: string): boolean => name.toLowerCase() === 'content-length';
 
 /**
  * Until the event loop turns, so that a reply's last bytes and its end leave together. batchelor stops reading at the
@@ -77,7 +87,8 @@ async function eventOf(request: IncomingMessage): Promise<RestEvent> {
   const headers = mergeHeaders(sent, [
     { name: 'X-Forwarded-For', values: [[...listOf(sent, 'x-forwarded-for'), sourceIp].join(', ')] },
     { name: 'X-Forwarded-Port', values: [String(socket.localPort)] },
-    { name: 'X-Forwarded-Proto', values: ['http'] },
+    // A proxy in front may have ended TLS.
+    { name: 'X-Forwarded-Proto', values: [listOf(sent, 'x-forwarded-proto')[0] === 'https' ? 'https' : 'http'] },
   ]);
   const path = pathOf(url);
   return {

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Fault, messageOf } from '../core/http/errors.ts';
-import { suggest } from '../core/json/validation.ts';
+import { printable, suggest } from '../core/json/validation.ts';
 import manifest from '../package.json' with { type: 'json' };
 import { check } from './check.ts';
 import { type Command, columns, runCommand, UsageError } from './command.ts';
@@ -50,7 +50,10 @@ async function main([name, ...argv]: readonly string[]): Promise<number> {
   return runCommand(name, command, argv);
 }
 
+// Whoever reads the output may go away. That must not end a gateway in the middle of a write.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+
 process.exitCode = await main(process.argv.slice(2)).catch((error: unknown) => {
-  console.error(`sheaf: ${messageOf(error)}`);
+  console.error(printable(`sheaf: ${messageOf(error)}`));
   return error instanceof UsageError || (error instanceof Fault && error.status < 500) ? 2 : 1;
 });

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { secretKeyFrom } from '../adapters/secrets/secret-key.ts';
 import { fileStores } from '../adapters/store/files.ts';
 import { tableStores } from '../adapters/store/table.ts';
+import { printable } from '../core/json/validation.ts';
 import type { Log } from '../core/ports/log.ts';
 import { sweep } from '../core/unit/journal/recovery.ts';
 import { recoveryPorts } from '../handlers/recovery.ts';
@@ -49,7 +50,7 @@ export const recover: Command<LocalFlag | 'table'> = {
     for (const [id, remaining] of last.stuck) {
       console.log(`${id}: incomplete`);
       for (const { method, uri, problem } of remaining)
-        console.log(`  ${method ? `${method} ${uri}: ` : ''}${problem}`);
+        console.log(printable(`  ${method ? `${method} ${uri}: ` : ''}${problem}`));
     }
     console.log(`${rolledBack.size} rolled back, ${last.stuck.size} incomplete`);
     return last.stuck.size > 0 ? 1 : 0;

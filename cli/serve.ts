@@ -1,11 +1,15 @@
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
+import * as v from 'valibot';
+import { DIALECTS } from '../core/config/schema.ts';
+import { warningsOf } from '../core/config/warnings.ts';
 import { codeOf } from '../core/http/errors.ts';
+import { printable, validate } from '../core/json/validation.ts';
 import { type Command, integerFlag } from './command.ts';
 import { configOf, DEFAULT_DATA_DIR, LOCAL_FLAGS, type LocalFlag } from './local.ts';
 import { LocalServer, provideRuntime } from './local-server.ts';
 
-export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout'> = {
+export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout' | 'disabled-dialects'> = {
   summary: 'Run the gateway on this machine',
   usage: '[--upstream URL | --config FILE] [FLAGS]',
   maxArguments: 0,
@@ -14,13 +18,20 @@ export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout'> = {
     port: ['NUMBER', 'The port to listen on; 0 picks a free one (default: 8080)'],
     host: ['ADDRESS', 'The address to listen on (default: 127.0.0.1)'],
     timeout: ['SECONDS', "How long one request may take, like a function's timeout (default: 900)"],
+    'disabled-dialects': ['NAMES', `Pass these through to the service; any of ${DIALECTS.join(', ')}`],
   },
 
-  async run(flags) {
+  async run(flags, _, all) {
     const { host = '127.0.0.1', 'data-dir': dataDir = DEFAULT_DATA_DIR } = flags;
     const port = integerFlag('port', flags.port ?? '8080', 0, 65_535);
     const timeoutMs = integerFlag('timeout', flags.timeout ?? '900', 1, 86_400) * 1000;
-    const config = configOf(flags);
+    const names = all('disabled-dialects')
+      .flatMap((list) => list.split(','))
+      .map((name) => name.trim());
+    const disabled = names.map((name) => validate(v.picklist(DIALECTS), name, '--disabled-dialects'));
+    const file = configOf(flags);
+    const config = { ...file, disabledDialects: [...file.disabledDialects, ...disabled] };
+    for (const warning of warningsOf(config)) console.error(printable(`sheaf: warning: ${warning}`));
 
     provideRuntime();
     const { handlerFor, runBackgroundTasks } = (await import('./served-host.ts')).served(config, dataDir);

@@ -48,7 +48,6 @@ export function served(config: Config, dataDir: string): Served {
   const recover = async (): Promise<void> => {
     try {
       await recoverUnits(await recoveryPorts(shared, secretKey), metrics, Date.now() + SWEEP_MS);
-      await removeExpired(config, shared);
       lastProblem = '';
     } catch (error) {
       if (messageOf(error) !== lastProblem) log('error', 'recovery failed', { error: messageOf(error) });
@@ -61,6 +60,7 @@ export function served(config: Config, dataDir: string): Served {
     runBackgroundTasks: (signal) =>
       Promise.all([
         repeat(recover, Math.min(5000, config.limits.unitLeaseMs / 3), signal),
+        repeat(() => removeExpired(config, shared).catch(() => {}), 60_000, signal),
         repeat(() => saveCounters(shared), COUNTERS_EVERY_MS, signal).then(() => saveCounters(shared)),
       ]),
   };

@@ -1,18 +1,24 @@
-import { cpSync, rmSync, writeFileSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { defaultConfigPath, readConfig } from '../adapters/config-file.ts';
 import { parseConfig } from '../core/config/parse.ts';
 import type { Config } from '../core/config/schema.ts';
+import { warningsOf } from '../core/config/warnings.ts';
 import { messageOf } from '../core/http/errors.ts';
+import { printable } from '../core/json/validation.ts';
 import { withAdmin } from '../core/management/semp/password.ts';
-import { addedRights, deploymentOf, PARAMETERS } from './deployment.ts';
+import { addCorsResponses, type Resources, throttleManagement } from './deployment/api-gateway.ts';
+import { hasManagedConfig } from './deployment/managed-config.ts';
+import { addedRights, deploymentOf, PARAMETERS } from './deployment/variables.ts';
 
 interface Serverless {
   readonly serviceDir: string;
   readonly service: {
-    getFunction(name: string): { readonly events: { readonly http?: object }[] };
+    readonly provider: { readonly compiledCloudFormationTemplate: { readonly Resources: Resources } };
+    getFunction(name: string): { readonly name: string; readonly events: { readonly http?: object }[] };
     readonly resources: { readonly Resources: Record<string, { readonly Properties?: { Policies?: object[] } }> };
   };
+  getProvider(name: 'aws'): { getAwsSdkV3Config(): Promise<object> };
   readonly classes: { readonly Error: new (message: string) => Error };
 }
 
@@ -26,15 +32,27 @@ export default class SheafPlugin {
   readonly #serverless: Serverless;
   #config: Config | undefined;
   #problem: string | undefined;
+  /** The parameter `management` is `off`: the deployment is meant to have no user. */
+  #mayDropManagement = false;
 
   readonly hooks = {
     initialize: (): void => {
       // Any other kind of error would be shown as a crash, with its stack.
-      if (this.#problem) throw new this.#serverless.classes.Error(this.#problem);
+      if (this.#problem) this.#refuse(this.#problem);
+      for (const warning of warningsOf(this.#readConfig())) console.error(printable(`sheaf: note: ${warning}`));
       this.#admitPreflights();
       this.#addRights();
     },
     'before:package:createDeploymentArtifacts': (): void => this.#layOut(),
+    'before:deploy:function:packageFunction': (): void => this.#layOut(),
+    'before:package:finalize': (): void => {
+      const { Resources } = this.#serverless.service.provider.compiledCloudFormationTemplate;
+      const { cors } = this.#readConfig();
+      throttleManagement(Resources);
+      if (cors) addCorsResponses(Resources, cors);
+    },
+    'before:aws:deploy:deploy:createStack': (): Promise<void> => this.#checkManagedConfig(),
+    'before:deploy:function:deploy': (): Promise<void> => this.#checkManagedConfig(),
   };
   readonly configurationVariablesSources = { sheaf: { resolve: (lookup: Lookup) => this.#lookUp(lookup) } };
 
@@ -54,6 +72,7 @@ export default class SheafPlugin {
   async #lookUp({ address, resolveVariable }: Lookup): Promise<{ value: unknown }> {
     const parameters: Record<string, string | undefined> = {};
     for (const name of PARAMETERS) parameters[name] = String(await resolveVariable(`param:${name}, ""`)) || undefined;
+    this.#mayDropManagement = parameters.management === 'off';
     try {
       return { value: deploymentOf(this.#readConfig(), parameters)[address] };
     } catch (error) {
@@ -79,13 +98,39 @@ export default class SheafPlugin {
     }
   }
 
+  #refuse(problem: string): never {
+    throw new this.#serverless.classes.Error(printable(problem));
+  }
+
+  #configFile(): string {
+    return join(this.#serverless.serviceDir, 'build', 'sheaf', 'config.json');
+  }
+
+  #wasPackagedWithUser(): boolean {
+    return existsSync(this.#configFile()) && JSON.parse(readFileSync(this.#configFile(), 'utf8')).users.length > 0;
+  }
+
+  /** A gateway without a user does not read the managed config, so a service that was disabled there would be live again. */
+  async #checkManagedConfig(): Promise<void> {
+    if (this.#mayDropManagement || this.#wasPackagedWithUser() || this.#readConfig().users.length > 0) return;
+    const { name } = this.#serverless.service.getFunction('gateway');
+    const isManaged = await hasManagedConfig(name, await this.#serverless.getProvider('aws').getAwsSdkV3Config()).catch(
+      (error: unknown) =>
+        this.#refuse(`Whether the stack has a managed config cannot be read (${messageOf(error)}). ${NO_USER}`),
+    );
+    if (isManaged) this.#refuse(`The stack has changes that were made through the management API. ${NO_USER}`);
+  }
+
   #layOut(): void {
-    const folder = join(this.#serverless.serviceDir, 'build', 'sheaf');
+    const config = withAdmin(this.#readConfig(), process.env.SHEAF_ADMIN_PASSWORD);
+    if (config.users.length === 0 && this.#wasPackagedWithUser() && !this.#mayDropManagement)
+      this.#refuse(`The last package had a management user. ${NO_USER}`);
+    const folder = dirname(this.#configFile());
     rmSync(folder, { recursive: true, force: true });
     cpSync(join(__dirname, 'lambda'), folder, { recursive: true });
-    writeFileSync(
-      join(folder, 'config.json'),
-      JSON.stringify(withAdmin(this.#readConfig(), process.env.SHEAF_ADMIN_PASSWORD)),
-    );
+    writeFileSync(this.#configFile(), JSON.stringify(config));
   }
 }
+
+const NO_USER =
+  'This deployment has no user, and would ignore the managed config. Set SHEAF_ADMIN_PASSWORD or, if that is meant, add --param management=off';

@@ -100,7 +100,7 @@ export function gatewayHandler(host: Host): Handler {
 
   return streamingHandler(
     chain,
-    (invocation) => ({ invocation, dialect: dialectOf(invocation.call) }),
+    (invocation) => ({ invocation, dialect: dialectOf(invocation.call, config.disabledDialects) }),
     (invocation) => {
       logRequest(log, invocation);
       const { stats } = invocation.call.scope;

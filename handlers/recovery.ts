@@ -5,8 +5,10 @@ import { sweepQuota } from '../core/access/quota.ts';
 import type { Config, Service } from '../core/config/schema.ts';
 import { type SecretKey, unsealFor } from '../core/management/state/sealing.ts';
 import { isDeclared, sealedOf } from '../core/management/state/state.ts';
+import { sweepExpired } from '../core/ports/expiry.ts';
 import { createRouter, type Router } from '../core/routing/router.ts';
 import type { MetricsSink } from '../core/telemetry/metrics.ts';
+import { GENERATIONS } from '../core/unit/journal/generations.ts';
 import { type RecoveryPorts, type Sweep, sweep } from '../core/unit/journal/recovery.ts';
 import { toServices } from '../core/upstream/dispatch.ts';
 import type { SharedState } from './wiring/shared-state.ts';
@@ -30,7 +32,16 @@ export async function recoveryPorts(
     return sealed && unsealFor(service, sealed, secretKey);
   };
   const send = toServices(router, limits, { connect, clock, states: new Map() });
-  return { router, send, credentialOf, clock, log, store: stores('units'), leaseMs: limits.unitLeaseMs };
+  return {
+    router,
+    send,
+    credentialOf,
+    clock,
+    log,
+    store: stores('units'),
+    stats: stores('stats'),
+    leaseMs: limits.unitLeaseMs,
+  };
 }
 
 /** Sweeps the journal once, and reports how many units are stuck. */
@@ -40,7 +51,8 @@ export async function recoverUnits(ports: RecoveryPorts, metrics: MetricsSink, d
   return result;
 }
 
-/** Removes what has expired from the stores. A feature that is off has nothing there, and its store is not read. */
+/** Removes what has expired from the stores. */
 export async function removeExpired({ limits }: Config, { stores }: SharedState): Promise<void> {
+  await sweepExpired(stores('stats'), GENERATIONS, clock);
   if (limits.callsPerMinute !== undefined) await sweepQuota(stores('stats'), clock);
 }

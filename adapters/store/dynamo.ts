@@ -10,6 +10,7 @@ import {
   QueryCommand,
 } from '@aws-sdk/client-dynamodb';
 import type { Stored, Stores } from '../../core/ports/store.ts';
+import { placeIn } from './place.ts';
 
 type Item = Record<string, AttributeValue>;
 
@@ -17,13 +18,15 @@ type Item = Record<string, AttributeValue>;
 const TIMEOUT_MS = 4000;
 
 /** One table holds all the stores: `pk` is a store's name and `sk` the key. Values are gzipped, as an item ends at 400 KB. */
-export function dynamoStores(TableName: string): Stores {
-  const client = new DynamoDBClient({});
+export function dynamoStores(TableName: string, settings: object = {}): Stores {
+  const client = new DynamoDBClient(settings);
   const inTime = (): { abortSignal: AbortSignal } => ({ abortSignal: AbortSignal.timeout(TIMEOUT_MS) });
 
   return (name) => {
     const keyOf = (key: string): Item => ({ pk: { S: name }, sk: { S: key } });
     return {
+      locate: (key) => placeIn(TableName, name, key),
+
       async get(key) {
         const { Item } = await client.send(
           new GetItemCommand({ TableName, Key: keyOf(key), ConsistentRead: true }),

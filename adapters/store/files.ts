@@ -36,6 +36,7 @@ function fileStore(root: string): Store {
 
   return {
     get,
+    locate: folderOf,
 
     async list(prefix = '') {
       const found: Stored[] = [];

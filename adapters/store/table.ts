@@ -1,4 +1,5 @@
 import type { Stores } from '../../core/ports/store.ts';
+import { placeIn } from './place.ts';
 
 /** The stores in a DynamoDB table. The SDK is loaded when one of them is first used. */
 export function tableStores(table: string | undefined): Stores {
@@ -9,6 +10,7 @@ export function tableStores(table: string | undefined): Stores {
     return loading;
   };
   return (name) => ({
+    locate: (key) => placeIn(table, name, key),
     get: async (key) => (await load())(name).get(key),
     list: async (prefix) => (await load())(name).list(prefix),
     put: async (key, value, expected) => (await load())(name).put(key, value, expected),

@@ -1,3 +1,4 @@
+import type { Config } from '../../core/config/schema.ts';
 import { METRICS, type MetricsSink } from '../../core/telemetry/metrics.ts';
 import { printLine } from './log.ts';
 
@@ -6,9 +7,12 @@ const MAX_VALUES = 100;
 
 /** Writes samples to the log in CloudWatch's embedded metric format, which costs no call to AWS. */
 export const embeddedMetrics =
-  (prefix: string): MetricsSink =>
+  ({ metrics, metricsPrefix: prefix }: Pick<Config, 'metrics' | 'metricsPrefix'>): MetricsSink =>
   (samples) => {
-    for (const { name: suffix, labels, values } of samples) {
+    // The functions of a stack are named after it, and its stage.
+    const stack = process.env.AWS_LAMBDA_FUNCTION_NAME?.replace(/-(?:gateway|recovery|worker)$/, '');
+    for (const { name: suffix, labels: own, values } of metrics ? samples : []) {
+      const labels = stack === undefined ? own : { stack, ...own };
       const name = `${prefix}_${suffix}`;
       const isHistogram = METRICS[suffix].type === 'histogram';
       const directive = {

@@ -19,6 +19,6 @@ export const tooLargeReply = (
   status: number,
 ): Fault =>
   new Fault(
-    'brokenReply',
+    'replyTooLarge',
     `service "${name}" answered ${status}, but with more than the limit of ${maxReplyBytes} bytes`,
   );

@@ -4,6 +4,7 @@ import { ownReply, type Reply } from '../../client/reply.ts';
 import { codeOf, messageOf } from '../../core/http/errors.ts';
 import { FIELD_VALUE, groupHeaders, type Header, headerBytes, TOKEN } from '../../core/http/headers.ts';
 import { oneLine } from '../../core/json/raw.ts';
+import { printable } from '../../core/json/validation.ts';
 import { type Command, type Flags, integerFlag, UsageError } from '../command.ts';
 import { openFailed } from './failed-file.ts';
 import { readCalls } from './input.ts';
@@ -54,7 +55,7 @@ export const submit: Command<Flag> = {
     const progress = new Progress(spool.count);
     const tell = (message: string): void => {
       progress.clear();
-      console.error(`sheaf: ${message}`);
+      console.error(printable(`sheaf: ${message}`));
     };
     const stop = new Stop(tell);
     const report = async (call: Spooled, reply: Reply): Promise<void> => {

@@ -1,9 +1,10 @@
 import { type Chunk, join } from '../http/chunks.ts';
-import type { Encoding, Entry } from './dialect.ts';
+import type { Encoding, Entry, Result } from './dialect.ts';
 
 /** One result, ready to be written. */
 export interface Encoded {
   readonly entry: Entry;
+  readonly failure: Result<Entry>['failure'];
   readonly status: number;
   readonly chunks: readonly Chunk[];
   readonly bytes: number;

@@ -1,8 +1,9 @@
-import type { Limits } from '../config/schema.ts';
+import type { Config } from '../config/schema.ts';
 import { type Call, NO_BODY, type Reply, replyOf, type Send, succeeded } from '../http/call.ts';
 import { sizeOf } from '../http/chunks.ts';
 import { formatError } from '../http/error-response.ts';
 import { Fault, faultOf } from '../http/errors.ts';
+import { fingerprintOf, keysIn, withDerivedKey } from '../http/idempotency-key.ts';
 import { pathOf } from '../http/uri.ts';
 import type { Clock } from '../ports/clock.ts';
 import { type Log, logCause } from '../ports/log.ts';
@@ -20,7 +21,7 @@ export interface BatchPorts {
   readonly send: Send;
   readonly runUnit: RunUnit;
   readonly router: Router;
-  readonly limits: Limits;
+  readonly config: Config;
   readonly clock: Clock;
   readonly log: Log;
 }
@@ -33,39 +34,42 @@ export async function runBatch(
   ports: BatchPorts,
   signal: AbortSignal,
 ): Promise<Reply> {
-  const { send, runUnit, router, clock, log } = ports;
+  const { send, runUnit, router, config, clock, log } = ports;
   const { scope } = request;
   const { entries, cap, order } = batch;
   const budget = new ResponseBudget(scope.maxResponseBytes, entries.length, request.body.length, cap);
   const counts = { dialect: dialect.name, calls: entries.length, succeeded: 0, failed: 0 };
   scope.stats.batch = counts;
   scope.semaphore.limit = cap;
+  scope.sharedKeys.push(...keysIn(batch.inherited ?? request.headers));
 
   const tasks = tasksOf(entries);
   for (const { entries: steps } of tasks)
     if (steps[0].unit !== undefined)
-      (await import('../unit/checks.ts')).checkUndoable(steps, router, ports.limits.maxUnitCalls);
+      (await import('../unit/checks.ts')).checkUndoable(steps, router, config.limits.maxUnitCalls);
   const decidingTask = batch.unitDecides ? tasks[0] : undefined;
   const decidingUnit = decidingTask && (await scope.semaphore.hold(() => runUnit(decidingTask.entries, signal)));
-  const encoding = dialect.encode({ batch, decidingUnit, uuid: clock.uuid });
+  const encoding = dialect.encode({ request, config, batch, decidingUnit, uuid: clock.uuid });
 
-  const encode = (entry: Entry, reply: Reply): Encoded => {
+  const encode = (entry: Entry, reply: Reply, failure?: Encoded['failure']): Encoded => {
     const chunks = encoding.result({
       entry,
       reply: formatError(reply, entry.call, dialect.error),
       finishedAt: clock.now(),
+      failure,
     });
-    return { entry, status: reply.status, chunks, bytes: sizeOf(chunks) };
+    return { entry, failure, status: reply.status, chunks, bytes: sizeOf(chunks) };
   };
 
-  const dropped = ({ entry, status }: Encoded, lack: 'room' | 'time'): Encoded =>
+  const dropped = ({ entry, status, failure }: Encoded, lack: 'room' | 'time'): Encoded =>
     encode(
       entry,
       replyOf(new Fault('brokenReply', `the service answered ${status}, but the batch's reply has no ${lack} for it`)),
+      failure,
     );
 
-  const finish = (entry: Entry, reply: Reply): Encoded => {
-    const encoded = encode(entry, reply);
+  const finish = (entry: Entry, reply: Reply, failure?: Encoded['failure']): Encoded => {
+    const encoded = encode(entry, reply, failure);
     const result = budget.take(encoded.bytes) || reply.fault ? encoded : dropped(encoded, 'room');
     counts[result.status < 400 ? 'succeeded' : 'failed']++;
     return result;
@@ -82,7 +86,11 @@ export async function runBatch(
     return task.entries.map((entry) => {
       // A reply that leads with the unit's verdict may show what was undone. In any other, that would pass for success.
       const shown = task === decidingTask && entry !== result.failure?.step ? result.replies.get(entry) : undefined;
-      return finish(entry, shown ?? replyFor(entry, result, dialect.error));
+      return finish(
+        entry,
+        shown ?? replyFor(entry, result, dialect.error),
+        result.failure && (entry === result.failure.step ? 'cause' : 'sibling'),
+      );
     });
   };
 
@@ -91,23 +99,30 @@ export async function runBatch(
     try {
       if (task === decidingTask && decidingUnit) return finishUnit(task, decidingUnit);
       if (entry.refusal) throw entry.refusal;
-      if (task.after?.some(({ failed }) => failed))
+      if (task.needs?.some(({ failed }) => failed))
         throw new Fault('failedDependency', 'not sent: a call that it depends on has failed');
+      if (batch.stopsAtError && counts.failed > 0)
+        throw new Fault(
+          'failedDependency',
+          'not sent: an earlier call has failed, and the batch does not prefer continue-on-error',
+        );
       if (budget.isFull) throw new Fault('notStarted', "never sent: the batch's reply is full");
       if (entry.unit !== undefined) return finishUnit(task, await runUnit(task.entries, signal));
 
       let call = entry.bind?.() ?? entry.call;
+      const fingerprint = scope.sharedKeys.length > 0 ? fingerprintOf(call, `${task.index} ${entry.id}`) : undefined;
+      if (fingerprint) call = withDerivedKey(call, fingerprint);
       let reply = await send(call, signal);
       const respelled = entry.reference && otherSpellingOf(call, reply);
       if (respelled) [call, reply] = [respelled, await send(respelled, signal)];
       task.failed = !succeeded(reply);
-      if (entry.learn && !task.failed) entry.learn({ reply, address: addressOf(call, reply, router) });
+      if (entry.learn && !task.failed) entry.learn({ reply, address: addressIfReadable(call, reply, router) });
       return [finish(entry, reply)];
     } catch (error) {
       const fault = faultOf(error);
       logCause(log, scope.id, fault);
       task.failed = true;
-      return task.entries.map((member) => finish(member, replyOf(fault)));
+      return task.entries.map((member) => finish(member, replyOf(fault), member === entry ? 'cause' : 'sibling'));
     }
   };
 
@@ -118,10 +133,7 @@ export async function runBatch(
   scope.unfinished.push(results.idle);
   return {
     status: encoding.status,
-    headers: [
-      ['Content-Type', encoding.contentType],
-      ['Cache-Control', 'no-cache'],
-    ],
+    headers: [['Content-Type', encoding.contentType], ['Cache-Control', 'no-cache'], ...(encoding.headers ?? [])],
     body: NO_BODY,
     stream: output(results, encoding, leaving),
   };
@@ -134,4 +146,14 @@ function otherSpellingOf(call: Call, reply: Reply): Call | undefined {
   const path = pathOf(call.uri);
   const isWrong = redirectsToOtherSpelling(reply, path) || (reply.status === 404 && path.endsWith('/'));
   return isWrong ? { ...call, uri: otherSpelling(path) + call.uri.slice(path.length) } : undefined;
+}
+
+/** A reply that is nested too deep to be read still stands. Only the calls that refer to it fail. */
+function addressIfReadable(call: Call, reply: Reply, router: Router): string | undefined {
+  try {
+    return addressOf(call, reply, router);
+  } catch (error) {
+    if (error instanceof Fault) return addressOf(call, { ...reply, body: NO_BODY }, router);
+    throw error;
+  }
 }

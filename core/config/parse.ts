@@ -1,40 +1,106 @@
-import { Fault } from '../http/errors.ts';
+import * as v from 'valibot';
+import { Fault, faultOf } from '../http/errors.ts';
 import { isReserved } from '../http/uri.ts';
-import { suggest, validate } from '../json/validation.ts';
+import { combined, mistakesIn, suggest } from '../json/validation.ts';
 import { propertiesOf } from './attribute.ts';
-import { AUTHORIZER_KEYS, type Authorizer } from './authorizer.ts';
+import { AUTHORIZER_KEYS, type Authorizer, authorizerSchema } from './authorizer.ts';
 import { authorizerOf, patternOf, routeKey } from './route-key.ts';
-import { type Config, configSchema, type Route, type Service, serviceAttributes } from './schema.ts';
+import { type Config, configSchema, type Route, type Service, serviceAttributes, serviceSchema } from './schema.ts';
 
-/** Checks a config and fills in its defaults. The fault names the wrong key by its path. */
-export function parseConfig(input: unknown): Config {
-  const config = validate(configSchema, input, 'the config');
+type Environment = Readonly<Record<string, string | undefined>>;
+
+/** Checks a config and fills in its defaults. The fault names each wrong key by its path. */
+export function parseConfig(written: unknown, environment: Environment = {}): Config {
+  const mistakes: Fault[] = [];
+  const attempt = (check: () => void): void => {
+    try {
+      check();
+    } catch (error) {
+      mistakes.push(faultOf(error));
+    }
+  };
+  const input = prepared(written, '', environment, mistakes);
+  const whole = v.safeParse(configSchema, input);
+  const unresolved = mistakes.map(({ message }) => message.split(':')[0]);
+  if (!whole.success)
+    mistakes.push(
+      ...mistakesIn(configSchema, input, 'the config').filter(
+        ({ message }) => !unresolved.includes(message.split(':')[0]),
+      ),
+    );
+
   const seen = new Map<string, string>();
   const claim = (what: string, field: string): void => {
     const first = seen.get(what);
-    if (first) throw new Fault('duplicate', `${field}: repeats ${first}`);
-    seen.set(what, field);
+    if (first) mistakes.push(new Fault('duplicate', `${field}: repeats ${first}`));
+    else seen.set(what, field);
   };
-
-  config.authorizers.forEach((authorizer, i) => {
-    claim(`authorizer ${authorizer.name}`, `authorizers[${i}].name`);
-    checkAuthorizer(authorizer, `authorizers[${i}].`);
-  });
-  config.services.forEach((service, i) => {
-    claim(`service ${service.name}`, `services[${i}].name`);
-    checkRelations(service, `services[${i}].`);
-    checkService(service, `services[${i}].`);
-    checkAccess(service, config.authorizers, `services[${i}].`);
-    service.routes.forEach((route, j) => {
-      claim(`route ${routeKey(route)}`, `services[${i}].routes[${j}]`);
-      checkRoute(route, `services[${i}].routes[${j}].`);
+  /** The items of a list that are well formed, whatever else is wrong. */
+  const each = <Schema extends v.GenericSchema>(key: string, schema: Schema): [v.InferOutput<Schema>, string][] =>
+    [Object(input)[key] ?? []].flat().flatMap((item: unknown, index) => {
+      const { success, output } = v.safeParse(schema, item);
+      return success ? [[output, `${key}[${index}].`]] : [];
     });
-  });
-  for (const [i, { name }] of config.users.entries()) claim(`user ${name}`, `users[${i}].name`);
-  if (config.cors?.credentials && config.cors.origins.includes('*')) {
-    throw new Fault('conflictingFields', 'cors.origins: must name each origin, not "*", when credentials are allowed');
+
+  const authorizers = each('authorizers', authorizerSchema);
+  for (const [authorizer, at] of authorizers) {
+    claim(`authorizer ${authorizer.name}`, `${at}name`);
+    attempt(() => checkAuthorizer(authorizer, at));
   }
-  return config;
+  const areAllKnown = authorizers.length === (Object(input).authorizers?.length ?? 0);
+  for (const [service, at] of each('services', serviceSchema)) {
+    claim(`service ${service.name}`, `${at}name`);
+    attempt(() => checkRelations(service, at));
+    attempt(() => checkService(service, at));
+    if (areAllKnown)
+      attempt(() =>
+        checkAccess(
+          service,
+          authorizers.map(([authorizer]) => authorizer),
+          at,
+        ),
+      );
+    service.routes.forEach((route, j) => {
+      claim(`route ${routeKey(route)}`, `${at}routes[${j}]`);
+      attempt(() => checkRoute(route, `${at}routes[${j}].`));
+    });
+  }
+  for (const [{ name }, at] of each('users', v.object({ name: v.string() }))) claim(`user ${name}`, `${at}name`);
+  const { credentials, origins } = Object(Object(input).cors);
+  if (credentials === true && [origins].flat().includes('*'))
+    mistakes.push(
+      new Fault('conflictingFields', 'cors.origins: must name each origin, not "*", when credentials are allowed'),
+    );
+
+  const [first, ...others] = mistakes;
+  if (first || !whole.success)
+    throw combined([first ?? new Fault('invalidField', 'the config: is not valid'), ...others]);
+  return whole.output;
+}
+
+/** The keys whose values may differ from stage to stage. An `authValue` is filled in only when it is used. */
+const TAKES_VARIABLES = /\.(?:url|function|issuer|api|(?:audience|principals|origins)\[\d+\])$/;
+/** Left empty by mistake, one of these would open a route. */
+const MUST_HAVE_VALUE = /^(?:authorizer|scopes|audience|identitySource|pattern)$/;
+
+/** With `${env:NAME}` filled in, and without the keys that YAML reads as null because all below them is commented out. */
+function prepared(value: unknown, field: string, environment: Environment, mistakes: Fault[]): unknown {
+  if (typeof value === 'string' && TAKES_VARIABLES.test(field)) {
+    return value.replace(/\$\{env:([^}]+)\}/g, (text, name: string) => {
+      if (!environment[name])
+        mistakes.push(
+          new Fault('invalidField', `${field}: refers to the environment variable ${name}, which is not set`),
+        );
+      return environment[name] || text;
+    });
+  }
+  if (Array.isArray(value))
+    return value.map((item, index) => prepared(item, `${field}[${index}]`, environment, mistakes));
+  if (typeof value !== 'object' || value === null || field.endsWith('.body')) return value;
+  const given = Object.entries(value).filter(([key, inner]) => inner !== null || MUST_HAVE_VALUE.test(key));
+  return Object.fromEntries(
+    given.map(([key, inner]) => [key, prepared(inner, field ? `${field}.${key}` : key, environment, mistakes)]),
+  );
 }
 
 function checkRelations(service: Readonly<Record<string, unknown>>, at: string): void {

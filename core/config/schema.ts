@@ -106,6 +106,23 @@ const user = exactly({
   access: attribute(v.optional(v.picklist(['read-only', 'read-write']), 'read-only'), 'What the user may do.'),
 });
 
+// biome-ignore format: one attribute to a line
+const jsonBatch = exactly({
+  order: attribute(v.optional(v.picklist(['request', 'finished']), 'request'), 'Whether results come in the order of the requests, or each as soon as it is ready.'),
+  bodies: attribute(v.optional(v.picklist(['odata', 'graph']), 'odata'), 'How a body that is no JSON is written: odata has text as a string and the rest as base64url, and graph has all as base64.'),
+});
+
+export const DIALECTS = [
+  'submit',
+  'multipart',
+  'json-batch',
+  'odata-multipart',
+  'composite',
+  'expansion',
+  'inclusion',
+] as const;
+export type DialectName = (typeof DIALECTS)[number];
+
 const route = exactly(routeAttributes);
 export const serviceSchema = exactly({
   ...serviceAttributes,
@@ -118,7 +135,10 @@ export const configSchema = exactly({
   services: attribute(v.optional(v.array(serviceSchema), []), 'What Sheaf may call. Nothing else is reachable.'),
   authorizers: attribute(v.optional(v.array(authorizerSchema), []), 'What services and routes may name to judge their calls.'),
   limits: attribute(v.optional(limits, {}), 'Bounds on one request.'),
+  disabledDialects: attribute(v.optional(v.array(v.picklist(DIALECTS)), []), 'The dialects whose requests Sheaf passes through to the service, like any other.'),
+  jsonBatch: attribute(v.optional(jsonBatch, {}), 'What the clients of the JSON batch expect.'),
   protectedHeaders: attribute(v.optional(v.array(headerName), []), 'Further headers that an inner call can neither set nor remove.'),
+  metrics: attribute(flag(true), 'While false, a deployment writes no metrics to CloudWatch.'),
   metricsPrefix: attribute(v.optional(matching(/^[A-Za-z_]\w*$/, 'must be a word such as sheaf'), 'sheaf'), 'What the names of metrics start with.'),
   cors: attribute(v.optional(cors), 'Which web pages may call Sheaf.'),
   users: attribute(v.optional(v.array(user), []), 'Who may use the management API. It is off while there is no user.'),

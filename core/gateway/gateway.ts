@@ -41,16 +41,18 @@ export type Gateway = (request: GatewayRequest, signal: AbortSignal) => Promise<
 export async function createGateway(config: Config, ports: Ports): Promise<Gateway> {
   const { clock, log, viaName, pages } = ports;
   const router = createRouter(config.services);
-  const { limits } = config;
+  const { limits, disabledDialects } = config;
   const access = restricts(config)
     ? await (await import('../access/access.ts')).createAccess(config, ports)
     : undefined;
   const authorize = access?.authorize;
   const dispatch = toServices(router, limits, ports);
-  const plain = unnested(access?.wrap(dispatch) ?? dispatch);
+  const plain = unnested(access?.wrap(dispatch) ?? dispatch, config);
   const units = {
     send: plain,
     authorize,
+    disabledDialects,
+    stats: ports.quotas,
     router,
     services: config.services,
     limits,
@@ -59,7 +61,10 @@ export async function createGateway(config: Config, ports: Ports): Promise<Gatew
     store: ports.journal,
     leaseMs: limits.unitLeaseMs,
   };
-  const send = withExpansion({ router, authorize, limits, clock, log })(withInclusion(units)(plain));
+  const including = disabledDialects.includes('inclusion') ? plain : withInclusion(units)(plain);
+  const send = disabledDialects.includes('expansion')
+    ? including
+    : withExpansion({ router, authorize, limits, clock, log })(including);
   // On first use, so that a batch without a unit does not pay for the code.
   const runUnit: RunUnit = async (steps, signal) =>
     (await import('../middleware/inclusion/run.ts')).runWithInclusions(steps, signal, units);
@@ -71,19 +76,19 @@ export async function createGateway(config: Config, ports: Ports): Promise<Gatew
     const call = forwarded({ ...outer, uri: parseUri(outer.uri, 'the URI') }, viaName);
     call.scope.semaphore.limit = limits.maxThreads;
     if (dialect) {
-      const batch = await dialect.decode(call, config, envelope);
+      const batch = await dialect.decode(call, config, envelope, router);
       await access?.admit(
         call.scope,
         batch.entries.filter(({ refusal }) => !refusal).map((entry) => entry.call),
         signal,
       );
-      return runBatch(dialect, call, batch, { send, runUnit, router, limits, clock, log }, signal);
+      return runBatch(dialect, call, batch, { send, runUnit, router, config, clock, log }, signal);
     }
 
     const path = normalPath(call.uri);
     const page = pages.get(path);
     if (page) return call.method === 'GET' || call.method === 'HEAD' ? page(call) : onlyBy('GET', call);
-    if (path === SUBMIT_PATH) return onlyBy('POST', call);
+    if (path === SUBMIT_PATH && !disabledDialects.includes('submit')) return onlyBy('POST', call);
     await access?.admit(call.scope, [call], signal);
     return passThrough(send, call, signal);
   };
@@ -96,9 +101,9 @@ const restricts = ({ services, limits, authorizers }: Config): boolean =>
   services.some((service) => service.routes.some((route) => authorizerOf(service, route) !== undefined));
 
 const unnested =
-  (send: Send): Send =>
+  (send: Send, { disabledDialects }: Config): Send =>
   (call, signal) =>
-    dialectOf(call)
+    dialectOf(call, disabledDialects)
       ? Promise.resolve(replyOf(new Fault('invalidField', 'a batch cannot be a call inside another')))
       : send(call, signal);
 

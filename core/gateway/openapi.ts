@@ -1,6 +1,6 @@
 import type * as v from 'valibot';
 import { compositeSchema } from '../dialects/composite/schema.ts';
-import { jsonBatchSchema } from '../dialects/odata/schema.ts';
+import { jsonBatchSchema } from '../dialects/odata/json/schema.ts';
 import { submitSchema } from '../dialects/submit/decode.ts';
 import { SUBMIT_PATH } from '../dialects/submit/names.ts';
 import { jsonSchemaOf } from '../json/json-schema.ts';
@@ -79,12 +79,17 @@ export function openApi(base: string): object {
         'api',
         'version',
       ]),
-      '/$batch': post('jsonBatch', 'A JSON batch', requestOf(jsonBatchSchema), batched),
+      '/$batch': post(
+        'jsonBatch',
+        "A JSON batch, or OData's multipart one",
+        { ...requestOf(jsonBatchSchema), ...MULTIPART },
+        { ...batched, ...MULTIPART },
+      ),
       '/{base}/$batch': post(
         'jsonBatchUnder',
         'A JSON batch whose URLs are relative to a base',
-        requestOf(jsonBatchSchema),
-        batched,
+        { ...requestOf(jsonBatchSchema), ...MULTIPART },
+        { ...batched, ...MULTIPART },
         ['base'],
       ),
       '/composite/v1/composite': post(

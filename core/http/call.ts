@@ -58,6 +58,8 @@ export interface Scope {
   /** The one cap on calls in flight. */
   readonly semaphore: Semaphore;
   readonly stats: RequestStats;
+  /** The idempotency keys that several calls have inherited. Each such call goes out with one of its own. */
+  readonly sharedKeys: string[];
   /** Work that must end before the invocation does, even if the client has left. */
   readonly unfinished: Promise<unknown>[];
 }
@@ -73,6 +75,7 @@ export const backgroundScope = (id: string): Scope => ({
   maxResponseBytes: Infinity,
   semaphore: new Semaphore(Infinity),
   stats: newRequestStats(),
+  sharedKeys: [],
   unfinished: [],
 });
 

@@ -15,11 +15,17 @@ const codings = new Map<string, Inflate>([
 
 export const canInflate = (coding: string): boolean => codings.has(coding.toLowerCase());
 
+/** Some senders put a charset here, or a word for no coding at all. */
+const NO_CODING = /^(?:utf-?\d+|iso-?8859-\d+|(?:us-)?ascii|windows-\d+|none|binary|[78]bit)$/i;
+
+export const isKnownCoding = (coding: string): boolean => canInflate(coding) || NO_CODING.test(coding);
+
 /** Undoes the `Content-Encoding` of a body, which may be `limit` bytes long at most, before or after. */
 export function inflate({ headers, body }: { headers: HeaderList; body: Buffer }, limit: number): Buffer {
   if (body.length > limit) throw new Fault('tooLarge', `the body is larger than the limit of ${limit} bytes`);
   if (body.length === 0) return body;
   return listOf(headers, 'content-encoding').reduceRight((bytes, coding) => {
+    if (NO_CODING.test(coding)) return bytes;
     const undo = codings.get(coding.toLowerCase());
     if (!undo) throw new Fault('wrongMediaType', `Content-Encoding must be gzip, deflate or br, got "${coding}"`);
     try {

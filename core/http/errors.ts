@@ -30,6 +30,7 @@ const kinds = {
   authorizerFailed: { status: 500, reason: 1, outcome: 'never-sent' },
   internal: { status: 500, reason: 0, outcome: 'unknown' },
   brokenReply: { status: 502, reason: 0, outcome: 'unknown' },
+  replyTooLarge: { status: 502, reason: 0, outcome: 'unknown' },
   abandoned: { status: 502, reason: 0, outcome: 'unknown' },
   unavailable: { status: 503, reason: 1, outcome: 'never-sent' },
   circuitOpen: { status: 503, reason: 1, outcome: 'never-sent' },

@@ -32,6 +32,11 @@ export function splitParts(body: Buffer, boundary: string, most: number): Part[]
     if (closing || parts.length === most) return parts;
     opened = { at: AFTER_BOUNDARY.lastIndex, lineEnd };
   }
+  if (text.includes(`--${boundary}`) && !/[\r\n]/.test(text.trim()))
+    throw new Fault(
+      'malformed',
+      'the body has no line ends; "curl -d @file" drops them, so use "curl --data-binary @file"',
+    );
   if (opened) throw new Fault('malformed', `the body is cut off before its closing boundary, "--${boundary}--"`);
   const charset = charsetOf(body, undefined).toUpperCase();
   throw new Fault(

@@ -86,7 +86,8 @@ export function relativeTo(base: string, url: string): string | undefined {
   const [, origin = '', tail = ''] = /^(https?:\/\/[^/?#\\@]+)((?:[/?].*)?)$/is.exec(url) ?? [];
   if (!URL.canParse(origin) || !URL.canParse(base)) return undefined;
   const own = new URL(base);
-  if (new URL(origin).origin !== own.origin) return undefined;
+  // Not the scheme, which a proxy that ends TLS changes on the way.
+  if (new URL(origin).host !== own.host) return undefined;
   const root = withoutTrailingSlash(own.pathname);
   return tail.startsWith(`${root}/`) ? tail.slice(root.length) : undefined;
 }

@@ -34,16 +34,18 @@ export function asJson(content: Content): Buffer | RawJson {
   });
 }
 
-/** Microsoft's clients look these up by their exact spelling. */
+/** Microsoft's and SAP's clients look these up by their exact spelling. */
 const SPELLINGS = new Map(
   ['Content-Type', 'ETag', 'Location', 'Retry-After'].map((name) => [name.toLowerCase(), name]),
 );
+
+export const spelled = (name: string): string => SPELLINGS.get(name.toLowerCase()) ?? name;
 
 /** A reply's headers as an object of strings. Its length is left out, as the body is written anew. */
 export const headersAsJson = (headers: HeaderList): object =>
   Object.fromEntries(
     groupHeaders(withoutHeaders(endToEnd(headers), /^content-length$/i)).map(({ name, values }) => [
-      SPELLINGS.get(name.toLowerCase()) ?? name,
+      spelled(name),
       headerText(values.join(', ')),
     ]),
   );

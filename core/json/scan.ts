@@ -97,7 +97,7 @@ export class Scanner {
     throw new JsonFault(
       lines.length,
       (lines.at(-1)?.length ?? 0) + 1,
-      `expected ${expected}, found ${found === undefined ? 'the end' : JSON.stringify(found)}`,
+      `expected ${expected}, found ${found === undefined ? 'the end' : JSON.stringify(found)}${found === '/' || found === '#' ? '; JSON has no comments' : ''}`,
     );
   }
 }

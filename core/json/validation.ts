@@ -13,21 +13,62 @@ export function validate<Schema extends v.GenericSchema>(
 ): v.InferOutput<Schema> {
   const result = v.safeParse(schema, input);
   if (result.success) return result.output;
-  // A misspelt key is also a missing one, and the spelling is the more useful thing to hear about.
-  const [first] = result.issues;
-  const parent = (issue: v.GenericIssue): unknown => issue.path?.at(-1)?.input;
-  const issue = result.issues.find((other) => isUnknownKey(other) && parent(other) === parent(first)) ?? first;
-  const keys = issue.path?.map(({ key }) => key) ?? [];
-  const path = keys.map((key, depth) => (typeof key === 'number' ? `[${key}]` : `${depth ? '.' : ''}${key}`)).join('');
-  const field = path === '' ? root : prefix + path;
-
-  if (isUnknownKey(issue)) {
-    const known = knownKeys(schema, keys.slice(0, -1));
-    throw new Fault('unknownField', `${field}: is not a known field; ${suggest(String(keys.at(-1)), known)}`);
-  }
-  if (issue.input === undefined) throw new Fault('missingField', `${field}: is required`);
-  throw new Fault('invalidField', `${field}: ${problemOf(issue)}`);
+  const [first] = faultsOf(schema, result.issues, root, prefix);
+  throw first;
 }
+
+/** A fault for each wrong field. */
+export function mistakesIn(schema: v.GenericSchema, input: unknown, root: string): Fault[] {
+  return [...faultsOf(schema, v.safeParse(schema, input).issues ?? [], root, '')];
+}
+
+function* faultsOf(
+  schema: v.GenericSchema,
+  issues: readonly v.GenericIssue[],
+  root: string,
+  prefix: string,
+): Generator<Fault> {
+  const fieldOf = (keys: readonly unknown[]): string =>
+    keys.length === 0
+      ? root
+      : prefix +
+        keys.map((key, depth) => (typeof key === 'number' ? `[${key}]` : `${depth ? '.' : ''}${key}`)).join('');
+  const parentOf = (issue: v.GenericIssue): unknown => issue.path?.at(-1)?.input;
+  const withUnknownKeys = new Set(issues.filter(isUnknownKey).map(parentOf));
+  const told = new Set<string>();
+
+  for (const issue of issues) {
+    const keys = issue.path?.map(({ key }) => key) ?? [];
+    // A misspelt key is also a missing one, and the spelling is the more useful thing to hear about.
+    if (withUnknownKeys.delete(parentOf(issue))) {
+      const above = keys.slice(0, -1);
+      const known = knownKeys(schema, above);
+      for (const key of Object.keys(Object(parentOf(issue))).filter((one) => !known.includes(one))) {
+        const hint = suggest(key, known);
+        told.add(fieldOf([...above, key])).add(fieldOf([...above, /"(.*)"\?$/.exec(hint)?.[1] ?? key]));
+        yield new Fault('unknownField', `${fieldOf([...above, key])}: is not a known field; ${hint}`);
+      }
+    }
+    const field = fieldOf(keys);
+    if (told.has(field)) continue;
+    told.add(field);
+    yield issue.input === undefined
+      ? new Fault('missingField', `${field}: is required`)
+      : new Fault('invalidField', `${field}: ${problemOf(issue)}`);
+  }
+}
+
+/** One fault that lists them all, a line each. */
+export function combined([first, ...others]: readonly [Fault, ...Fault[]]): Fault {
+  if (others.length === 0) return first;
+  const lines = [first, ...others].slice(0, MAX_LISTED).map(({ message }) => `\n  ${message}`);
+  return new Fault(
+    first.kind,
+    `has ${others.length + 1} mistakes:${lines.join('')}${others.length >= MAX_LISTED ? '\n  and more' : ''}`,
+  );
+}
+
+const MAX_LISTED = 100;
 
 type Strict<Entries extends v.ObjectEntries> = v.StrictObjectSchema<Entries, undefined>;
 type Exactly<Entries extends v.ObjectEntries> = v.GenericSchema<

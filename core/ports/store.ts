@@ -11,6 +11,8 @@ export interface Stored {
  * so of two writers who read the same value just one succeeds. A store that cannot be reached rejects.
  */
 export interface Store {
+  /** Where a person finds a key, for a message. */
+  locate(key: string): string;
   get(key: string): Promise<Stored | undefined>;
   /** All, or those whose keys start with `prefix`. */
   list(prefix?: string): Promise<Stored[]>;

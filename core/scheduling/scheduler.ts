@@ -22,7 +22,7 @@ export interface Plan<Task, Result> {
   run(task: Task): Promise<Result>;
   /** The bytes that a result holds until it is read. */
   weigh(result: Result): number;
-  /** The tasks that must end first. They are added together with this one. Under `listed` order, what is freed first must also be listed first. */
+  /** The tasks that must end first. They are added together with this one. */
   after?(task: Task): readonly Task[] | undefined;
 }
 
@@ -35,6 +35,8 @@ const GATHER_BYTES = 64 * 1024;
 
 interface TaskState<Task, Result> {
   readonly task: Task;
+  /** Of two that are ready, the lower starts first. */
+  rank: number;
   awaited: number;
   ended: { readonly result: Result } | undefined;
 }
@@ -46,11 +48,16 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
 
   readonly #plan: Plan<Task, Result>;
   readonly #ready = new Queue<TaskState<Task, Result>>();
+  /** Under `listed` order, those that became ready late, the lowest rank last. */
+  readonly #freed: TaskState<Task, Result>[] = [];
   readonly #unreleased = new Queue<TaskState<Task, Result>>();
   readonly #dependants = new Map<Task, TaskState<Task, Result>[]>();
   #released: Result[] = [];
   #running = 0;
   #heldBytes = 0;
+  /** Of those, the bytes that wait behind a task that has not ended. */
+  #blockedBytes = 0;
+  #added = 0;
   #queued = false;
   #gathering = false;
   #failure: { readonly error: unknown } | undefined;
@@ -70,15 +77,19 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
   }
 
   add(tasks: readonly Task[]): void {
-    for (const task of tasks) {
-      const after = this.#plan.after?.(task) ?? [];
-      const state: TaskState<Task, Result> = { task, awaited: after.length, ended: undefined };
-      for (const other of after) {
-        if (!this.#dependants.get(other)?.push(state)) this.#dependants.set(other, [state]);
-      }
-      if (after.length === 0) this.#ready.push(state);
-      if (this.#plan.order === 'listed') this.#unreleased.push(state);
+    const { order, after: afterOf } = this.#plan;
+    const states = tasks.map(
+      (task): TaskState<Task, Result> => ({ task, rank: -1, awaited: afterOf?.(task)?.length ?? 0, ended: undefined }),
+    );
+    const hasDependencies = states.some(({ awaited }) => awaited > 0);
+    for (const state of order === 'listed' && hasDependencies ? dependenciesFirst(states, afterOf) : states) {
+      state.rank = this.#added++;
+      if (state.awaited === 0) this.#ready.push(state);
+      else
+        for (const other of afterOf?.(state.task) ?? [])
+          if (!this.#dependants.get(other)?.push(state)) this.#dependants.set(other, [state]);
     }
+    if (order === 'listed') for (const state of states) this.#unreleased.push(state);
     this.#advance();
   }
 
@@ -111,8 +122,12 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
     return this.#failure !== undefined || this.#plan.signal.aborted;
   }
 
+  #isNoneReady(): boolean {
+    return this.#ready.isEmpty() && this.#freed.length === 0;
+  }
+
   #isOver(): boolean {
-    return this.#running === 0 && (this.#ready.isEmpty() || this.#isStopped());
+    return this.#running === 0 && (this.#isNoneReady() || this.#isStopped());
   }
 
   /** Whether the reader should go on. */
@@ -122,9 +137,10 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
   }
 
   #mayStart(): boolean {
-    if (this.#ready.isEmpty() || this.#isStopped()) return false;
+    if (this.#isNoneReady() || this.#isStopped()) return false;
     if (this.#running > 0 && this.#plan.order === 'sequential') return false;
-    return this.#heldBytes < MAX_HELD_BYTES;
+    // If all that is held waits for a task that has not started, only starting it can make room.
+    return this.#heldBytes < MAX_HELD_BYTES || (this.#running === 0 && this.#blockedBytes === this.#heldBytes);
   }
 
   #advance(): void {
@@ -152,7 +168,8 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
   };
 
   #start(): void {
-    const state = this.#ready.shift();
+    const isFreedFirst = (this.#freed.at(-1)?.rank ?? Infinity) < (this.#ready.peek()?.rank ?? Infinity);
+    const state = (isFreedFirst ? this.#freed.pop() : undefined) ?? this.#ready.shift();
     this.#running++;
     this.#plan.run(state.task).then(
       (result) => {
@@ -170,8 +187,10 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
     this.#heldBytes += this.#plan.weigh(result);
     if (this.#plan.order === 'listed') {
       state.ended = { result };
+      this.#blockedBytes += this.#plan.weigh(result);
       for (let head = this.#unreleased.peek(); head?.ended; head = this.#unreleased.peek()) {
         this.#released.push(head.ended.result);
+        this.#blockedBytes -= this.#plan.weigh(head.ended.result);
         this.#unreleased.shift();
       }
     } else {
@@ -179,7 +198,9 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
     }
     if (this.#dependants.size === 0) return;
     for (const dependant of this.#dependants.get(state.task) ?? []) {
-      if (--dependant.awaited === 0) this.#ready.push(dependant);
+      if (--dependant.awaited > 0) continue;
+      if (this.#plan.order !== 'listed') this.#ready.push(dependant);
+      else this.#freed.splice(this.#freed.findLastIndex(({ rank }) => rank > dependant.rank) + 1, 0, dependant);
     }
   }
 
@@ -188,4 +209,27 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
     this.#plan.semaphore.release();
     this.#advance();
   }
+}
+
+/** In their order, but each task after those that it waits for. With a stack of its own, as a chain may be long. */
+function dependenciesFirst<Task, State extends { readonly task: Task }>(
+  states: readonly State[],
+  afterOf: Plan<Task, unknown>['after'],
+): State[] {
+  const stateOf = new Map(states.map((state) => [state.task, state]));
+  const [opened, ordered] = [new Set<State>(), new Set<State>()];
+  const stack = states.toReversed();
+  for (let state = stack.pop(); state; state = stack.pop()) {
+    if (opened.has(state)) ordered.add(state);
+    else
+      stack.push(
+        state,
+        ...(afterOf?.(state.task) ?? [])
+          .flatMap((task) => stateOf.get(task) ?? [])
+          .filter((other) => !opened.has(other))
+          .reverse(),
+      );
+    opened.add(state);
+  }
+  return [...ordered];
 }

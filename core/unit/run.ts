@@ -1,4 +1,4 @@
-import type { Limits, Service } from '../config/schema.ts';
+import type { DialectName, Limits, Service } from '../config/schema.ts';
 import { type Call, type Reply, replyOf } from '../http/call.ts';
 import { Fault, faultOf } from '../http/errors.ts';
 import { isRead } from '../http/forwarding.ts';
@@ -16,6 +16,7 @@ import { Unit } from './unit.ts';
 export interface RunPorts extends UnitPorts {
   readonly services: readonly Service[];
   readonly limits: Limits;
+  readonly disabledDialects: readonly DialectName[];
 }
 
 /** A step that stands for several writes, as an inclusion does. They all join the step's unit. */

@@ -1,12 +1,14 @@
 import { type Call, type Reply, replyOf, succeeded } from '../http/call.ts';
 import { Fault, faultOf, messageOf } from '../http/errors.ts';
 import { isRead } from '../http/forwarding.ts';
-import { type HeaderList, withHeader } from '../http/headers.ts';
+import { type HeaderList, headerOf, withHeader, withoutHeaders } from '../http/headers.ts';
+import { fingerprintOf, KEY_HEADER, withDerivedKey } from '../http/idempotency-key.ts';
 import { isBelow, nameOf, normalPath, pathOf, percentDecode, uriOf } from '../http/uri.ts';
 import { rawJsonOf } from '../json/body.ts';
 import type { Done } from '../routing/address.ts';
 import { checkRule } from './checks.ts';
 import { flattened, wrapped } from './flat-bodies.ts';
+import { generationOf } from './journal/generations.ts';
 import { Lease } from './journal/lease.ts';
 import type { Write } from './journal/record.ts';
 import { WriteLog } from './journal/write-log.ts';
@@ -58,7 +60,8 @@ export class Unit {
 
   /** Throws unless the call succeeds. Only the unit's last write may be one that cannot be undone. */
   async perform(part: string, call: Call, isLastWrite: boolean): Promise<Done> {
-    if (isRead(call)) return { reply: expectSuccess(part, call, await this.read(call)), address: pathOf(call.uri) };
+    if (isRead(call))
+      return { reply: expectSuccess(part, call, await this.read(withoutKey(call))), address: pathOf(call.uri) };
     const flat = flattened(call, this.#ports.router);
     const done = await this.#write(part, await this.authorized(part, flat ?? call), isLastWrite);
     return flat ? { ...done, reply: wrapped(done.reply) } : done;
@@ -111,7 +114,18 @@ export class Unit {
       recoveryContext,
     );
     const observation = new Observation(part, asked, rule, { router, clock, snapshots, seen: this.#seen });
-    const call = await observation.before();
+    const guarded = await observation.before();
+    const fingerprint = fingerprintOf(asked, part);
+    const key =
+      fingerprint === undefined
+        ? undefined
+        : {
+            fingerprint,
+            generation: await generationOf(this.#ports.stats, fingerprint).catch((error: unknown) => {
+              throw new StepFailed(part, asked, this.#journalFailed(error));
+            }),
+          };
+    const call = key ? withDerivedKey(guarded, key.fingerprint, key.generation) : guarded;
 
     const isKept = (key: string): boolean => recoveryContext.some((kept) => kept.toLowerCase() === key.toLowerCase());
     const headers = uncompressed(sideHeaders(asked.headers));
@@ -127,6 +141,7 @@ export class Unit {
       resource: method === 'POST' ? undefined : path,
       sent: [...digestsOfUnseen(writtenIn(rawJsonOf(call)), readingOf(call, undefined, rule.match?.resource))],
       refersTo: this.#log.writes.filter((earlier) => refersTo(call, earlier)).map(({ index }) => index),
+      key,
       problem: 'its outcome is unknown',
     };
     await this.#log.add(write).catch((error: unknown) => {
@@ -153,7 +168,20 @@ export class Unit {
     };
     signal = NEVER_ABORTED;
     write.problem = 'it has succeeded, but no GET has shown what it did';
-    const finding = await observation.after(reply, record);
+    const finding = await observation.after(reply, record).catch((error: unknown): Finding => {
+      if (!(error instanceof Fault)) throw error;
+      return {
+        address: undefined,
+        parameters: [],
+        problem: `it has succeeded, but what it did cannot be read: ${error.message}`,
+      };
+    });
+    // The write that is replayed belongs to an earlier request, which may have succeeded.
+    if (finding.undo && headerOf(reply.headers, 'idempotent-replayed') === 'true')
+      Object.assign(finding, {
+        undo: undefined,
+        problem: 'the service has replayed an earlier write with its idempotency key, which is kept',
+      });
     if (finding.undo || finding.problem) await record(finding);
     else await this.#log.remove(write).catch(() => {});
     if (finding.address) this.#seen.existing.add(normalPath(finding.address));
@@ -184,6 +212,8 @@ function refersTo(call: Call, { undo, resource = '' }: Write): boolean {
     isBelow(pathOf(call.uri), resource) || new RegExp(`[\\s:,[/("']${id}[\\s,\\]}/)"']`).test(call.body.toString())
   );
 }
+
+const withoutKey = (call: Call): Call => ({ ...call, headers: withoutHeaders(call.headers, KEY_HEADER) });
 
 /** A compressed reply may have an ETag of its own, which If-Match would not accept. */
 const uncompressed = (headers: HeaderList): HeaderList => withHeader(headers, 'Accept-Encoding', undefined);

@@ -3,6 +3,8 @@ import { replyOf, type Send } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
 import type { Clock } from '../ports/clock.ts';
 
+const SERVICES_FAULTS: readonly Fault['kind'][] = ['unavailable', 'brokenReply', 'timedOut'];
+
 export interface CircuitBreaker {
   /** In a row. */
   failures: number;
@@ -33,8 +35,9 @@ export const withBreaker =
     const reply = await send(call, signal);
     if (tripped) breaker.halfOpen = false;
 
-    // A call that Sheaf held back or abandoned says nothing about the service.
-    if (signal.aborted || reply.fault?.kind === 'notStarted' || reply.fault?.kind === 'busy') return reply;
+    // A call that Sheaf held back, abandoned or cut short by a limit of its own says nothing about the service.
+    const kind = reply.fault?.kind;
+    if (signal.aborted || (kind && (!SERVICES_FAULTS.includes(kind) || clock.now() >= call.deadline - 1))) return reply;
     breaker.failures = reply.status >= 500 ? breaker.failures + 1 : 0;
     if (breaker.failures >= breakerFailures) breaker.openUntil = clock.now() + breakerRestMs;
     return reply;

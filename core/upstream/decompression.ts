@@ -1,7 +1,7 @@
 import { type Reply, replyOf, type Send } from '../http/call.ts';
-import { inflate } from '../http/compression.ts';
-import { Fault, messageOf } from '../http/errors.ts';
-import { headerOf, mergeHeaders } from '../http/headers.ts';
+import { inflate, isKnownCoding } from '../http/compression.ts';
+import { Fault, faultOf, messageOf } from '../http/errors.ts';
+import { headerOf, listOf, mergeHeaders } from '../http/headers.ts';
 
 /** Inflates a reply that Sheaf has to read. A streamed one goes on as it came. */
 export const withInflation =
@@ -9,6 +9,8 @@ export const withInflation =
   (send: Send): Send => {
     const inflated = (reply: Reply): Reply => {
       if (reply.body.length === 0 || headerOf(reply.headers, 'content-encoding') === undefined) return reply;
+      // Sheaf cannot read it, but the caller may, and the status stands.
+      if (!listOf(reply.headers, 'content-encoding').every(isKnownCoding)) return reply;
       try {
         const body = inflate(reply, maxReplyBytes);
         const headers = mergeHeaders(reply.headers, [
@@ -18,7 +20,10 @@ export const withInflation =
         return { status: reply.status, headers, body };
       } catch (error) {
         return replyOf(
-          new Fault('brokenReply', `service "${service}" answered ${reply.status}, but ${messageOf(error)}`),
+          new Fault(
+            faultOf(error).kind === 'tooLarge' ? 'replyTooLarge' : 'brokenReply',
+            `service "${service}" answered ${reply.status}, but ${messageOf(error)}`,
+          ),
         );
       }
     };

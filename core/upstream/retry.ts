@@ -18,7 +18,13 @@ export const withRetry =
   (send: Send): Send =>
   async (call, signal) => {
     let reply = await send(call, signal);
-    if (call.role === 'write' || call.role === 'undo' || isCircuitOpen(reply) || !(policy.retryWrites || isRead(call)))
+    if (
+      call.role === 'write' ||
+      call.role === 'undo' ||
+      isCircuitOpen(reply) ||
+      reply.fault?.kind === 'replyTooLarge' ||
+      !(policy.retryWrites || isRead(call))
+    )
       return reply;
 
     for (let attempt = 0; attempt < policy.retryAttempts && policy.retryStatuses.includes(reply.status); attempt++) {

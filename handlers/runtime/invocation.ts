@@ -54,6 +54,7 @@ export class Invocation {
       maxResponseBytes: maxResponseBytesFor(kind, context),
       semaphore: new Semaphore(1),
       stats: newRequestStats(),
+      sharedKeys: [],
       unfinished: [],
     };
     // Calls end early enough for the last results to get out before Lambda stops the function.

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import { allowsBody, type Reply } from '../../core/http/call.ts';
-import { groupHeaders, type Header, headerText, withHeader } from '../../core/http/headers.ts';
+import { groupHeaders, type Header, headerOf, headerText, withHeader } from '../../core/http/headers.ts';
 import type { EventKind } from './event.ts';
 
 /** The status and headers that precede a streamed body. */
@@ -28,7 +28,10 @@ export function responseOf(
   if (kind === 'direct') return body;
 
   const whole = !reply.stream && method !== 'HEAD' && allowsBody(reply.status);
-  const sized = whole ? withHeader(reply.headers, 'Content-Length', String(reply.body.length)) : reply.headers;
+  // A reply with neither a body nor a length is reported to hang a Function URL.
+  const isBare = kind !== 'served' && !reply.stream && headerOf(reply.headers, 'content-length') === undefined;
+  const sized =
+    whole || isBare ? withHeader(reply.headers, 'Content-Length', String(reply.body.length)) : reply.headers;
   const grouped = groupHeaders(
     kind === 'served' ? sized : sized.map(([name, value]): Header => [name, headerText(value)]),
   );

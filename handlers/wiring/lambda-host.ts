@@ -18,7 +18,7 @@ export function lambdaHost(config: Config): Host {
     stores,
     log,
     viaName: `sheaf.${name}.${region}`,
-    metrics: embeddedMetrics(config.metricsPrefix),
+    metrics: embeddedMetrics(config),
     metricsPage() {
       throw new Fault('noRoute', 'on Lambda, metrics go to CloudWatch under the namespace Sheaf');
     },

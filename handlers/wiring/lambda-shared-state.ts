@@ -24,10 +24,19 @@ export function lambdaRecovery(config: Config): RecoveryHandler {
     const deadline = Date.now() + context.getRemainingTimeInMillis() - CLOSING_MS;
     const { rolledBack, stuck } = await recoverUnits(
       await recoveryPorts(shared, secretKeyFrom()),
-      embeddedMetrics(config.metricsPrefix),
+      embeddedMetrics(config),
       deadline,
     );
     await removeExpired(config, shared);
+    const { state } = await shared.managed.recent();
+    if (
+      config.users.length === 0 &&
+      !process.env.SHEAF_ADMIN_PASSWORD &&
+      state.services.length + state.switches.length > 0
+    )
+      log('warn', 'managed config ignored', {
+        error: 'the table has changes made through the management API, and a gateway without a user does not read them',
+      });
     return { rolledBack, stuck: [...stuck.keys()] };
   };
 }

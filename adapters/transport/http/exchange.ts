@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { allowsBody, type Call, NO_BODY, type Reply, replyOf, type Send } from '../../../core/http/call.ts';
+import { type Call, NO_BODY, type Reply, replyOf, type Send } from '../../../core/http/call.ts';
 import { Fault, faultOf } from '../../../core/http/errors.ts';
 import { isRead } from '../../../core/http/forwarding.ts';
 import type { HeaderList } from '../../../core/http/headers.ts';
@@ -63,6 +63,7 @@ class Exchange implements Holder, ReplyListener {
   #headers: HeaderList = [];
   #chunks: Buffer[] = [];
   #bytes = 0;
+  #mayStream = false;
   #stream: Readable | undefined;
 
   constructor(target: HttpTarget, call: Call, head: string, signal: AbortSignal, resolve: (reply: Reply) => void) {
@@ -140,14 +141,16 @@ class Exchange implements Holder, ReplyListener {
     this.#headers = headers;
     // An error is read whole even so, which lets a retry drop it. So is a reply that could end before the upload does.
     const isEarly = this.#uploading && typeof framing === 'number' && framing <= this.#target.maxReplyBytes;
-    if (this.#call.streamed && status < 400 && !isEarly && allowsBody(status) && this.#call.method !== 'HEAD') {
-      this.#stream = new Readable({ read: () => this.#over || this.#connection.socket.resume() }).on('error', () => {});
-      this.#resolve({ status, headers, body: NO_BODY, stream: this.#stream });
-    }
+    this.#mayStream = this.#call.streamed === true && status < 400 && !isEarly;
   }
 
   onBody(bytes: Buffer): void {
     if (this.#over) return;
+    // Not before the first byte, so that an empty body is known to be empty.
+    if (this.#mayStream && !this.#stream) {
+      this.#stream = new Readable({ read: () => this.#over || this.#connection.socket.resume() }).on('error', () => {});
+      this.#resolve({ status: this.#status, headers: this.#headers, body: NO_BODY, stream: this.#stream });
+    }
     if (this.#stream) {
       if (!this.#stream.push(bytes)) this.#connection.socket.pause();
       this.#restartTimer();

@@ -2,9 +2,11 @@ import { InvokeCommand, LambdaClient, LambdaServiceException } from '@aws-sdk/cl
 import { type Call, NO_BODY, type Reply, replyOf, type Send } from '../../../core/http/call.ts';
 import { codeOf, Fault } from '../../../core/http/errors.ts';
 import { isRead } from '../../../core/http/forwarding.ts';
+import { backoff, sleep } from '../../../core/ports/clock.ts';
 import type { InvokeFunction } from '../../../core/ports/functions.ts';
 import { type Payload, proxyEvent } from '../../../core/routing/proxy-event.ts';
 import { onAbort } from '../../../core/scheduling/abort.ts';
+import { systemClock } from '../../clock.ts';
 import { abandoned, brokenReply, timedOut, tooLargeReply, unreachable } from '../errors.ts';
 import { agents, closeStale } from './agents.ts';
 import { replyOfResult } from './proxy-result.ts';
@@ -29,7 +31,7 @@ function clientFor(functionName: string): LambdaClient {
 
 export function toFunction(target: FunctionTarget): Send {
   const client = clientFor(target.functionName);
-  return async (call, signal) => {
+  const once: Send = async (call, signal) => {
     const start = Date.now();
     if (start >= call.deadline) return replyOf(unreachable(target.name, 'no time left'));
     closeStale(isRead(call) ? 'read' : 'write', start);
@@ -49,6 +51,18 @@ export function toFunction(target: FunctionTarget): Send {
     } finally {
       clearTimeout(timer);
       stopListening?.();
+    }
+  };
+
+  // A throttled function has not run, so even a write may go again. The call keeps its permit, which slows the batch.
+  return async (call, signal) => {
+    const end = Math.min(Date.now() + target.timeoutMs, call.deadline);
+    for (let attempt = 0; ; attempt++) {
+      const reply = await once(call, signal);
+      const wait = reply.fault?.kind === 'busy' ? backoff(systemClock, attempt, 40, 1000) : Infinity;
+      if (Date.now() + wait >= end) return reply;
+      await sleep(systemClock, wait);
+      if (signal.aborted) return reply;
     }
   };
 }

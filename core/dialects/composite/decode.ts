@@ -1,5 +1,6 @@
 import type { Batch, Entry } from '../../batch/dialect.ts';
 import { checkCount } from '../../batch/envelope.ts';
+import { stageOf, withoutStage } from '../../batch/stage.ts';
 import type { Config } from '../../config/schema.ts';
 import { type Call, NO_BODY } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
@@ -10,7 +11,8 @@ import { rawJsonOf } from '../../json/body.ts';
 import { fieldsOf, itemsOf, type RawJson, scalarOf } from '../../json/raw.ts';
 import { validate } from '../../json/validation.ts';
 import { inclusionFields } from '../../middleware/inclusion/parse.ts';
-import { sideHeaders } from '../../unit/undo/snapshot.ts';
+import type { Router } from '../../routing/router.ts';
+import { siblingHeaders } from '../../unit/undo/snapshot.ts';
 import { compositeSchema } from './schema.ts';
 import { Variables } from './variables.ts';
 
@@ -27,7 +29,12 @@ interface Template {
   readonly headers?: readonly HeaderEdit[];
 }
 
-export function decode(request: Call, { limits, protectedHeaders }: Config, envelope: unknown): Batch<CompositeEntry> {
+export function decode(
+  request: Call,
+  { limits, protectedHeaders, disabledDialects }: Config,
+  envelope: unknown,
+  router: Router,
+): Batch<CompositeEntry> {
   const parsed = validate(compositeSchema, envelope, 'the body');
   const { requests = [], selections = [] } = parsed;
   if (!parsed.requests && !parsed.selections)
@@ -42,13 +49,13 @@ export function decode(request: Call, { limits, protectedHeaders }: Config, enve
     );
 
   const variables = new Variables(limits.maxBatchBytes);
-  const bare = sideHeaders(inherited(request));
+  const bare = siblingHeaders(inherited(request));
   const typed = withHeader(bare, 'Content-Type', 'application/json');
   const stepOf = (template: Template, part: string): Pick<Entry, 'call' | 'part' | 'bind' | 'fixedPath'> => {
     const { method, body } = template;
     const fill = (): Call => ({
       method,
-      uri: uriIn(template, variables, part),
+      uri: withoutStage(method, uriIn(template, variables, part), stageOf(request), router),
       headers: editHeaders(body === undefined ? bare : typed, template.headers ?? [], protectedHeaders),
       body: body === undefined ? NO_BODY : Buffer.from(variables.inBody(body, `${part}.body`)),
       deadline: request.deadline,
@@ -62,7 +69,7 @@ export function decode(request: Call, { limits, protectedHeaders }: Config, enve
   const writes = requests.map((item, index): CompositeEntry => {
     const part = `requests[${index}]`;
     const step = stepOf(item, part);
-    if (inclusionFields(step.call, limits.maxBatchBytes))
+    if (!disabledDialects.includes('inclusion') && inclusionFields(step.call, limits.maxBatchBytes))
       throw new Fault('conflictingFields', `${part}.body: a composite request cannot use request inclusion`);
     for (const [i, { name, path }] of item.vars.entries()) variables.declare(name, path, `${part}.vars[${i}]`);
     const learn: Entry['learn'] = ({ reply }) => {

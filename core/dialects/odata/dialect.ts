@@ -1,17 +1,36 @@
 import type { Dialect } from '../../batch/dialect.ts';
+import type { ErrorFormat } from '../../http/error-response.ts';
 import { statusText } from '../../http/status-text.ts';
-import { decode, type JsonBatchEntry } from './decode.ts';
-import { encode } from './encode.ts';
+import { decode as decodeJson, type JsonBatchEntry } from './json/decode.ts';
+import { encode as encodeJson } from './json/encode.ts';
+import type { PartEntry } from './multipart/decode.ts';
+import { encode as encodeMultipart } from './multipart/encode.ts';
+
+const path = /\/\$batch$/;
+
+export const odataError: ErrorFormat = ({ status, message, outcome }) => ({
+  error: { code: statusText(status).replaceAll(' ', ''), message, innerError: outcome && { outcome } },
+});
 
 /** The JSON batch of OData 4.01 and Microsoft Graph. */
 export const jsonBatch: Dialect<JsonBatchEntry> = {
   name: 'json-batch',
-  path: /\/\$batch$/,
+  path,
   sizeLimit: 'maxBatchBytes',
   json: true,
-  decode,
-  encode,
-  error: ({ status, message, outcome }) => ({
-    error: { code: statusText(status).replaceAll(' ', ''), message, innerError: outcome && { outcome } },
-  }),
+  decode: decodeJson,
+  encode: encodeJson,
+  error: odataError,
+};
+
+/** The multipart batch of OData 2 and 4. */
+export const odataMultipart: Dialect<PartEntry> = {
+  name: 'odata-multipart',
+  path,
+  mediaType: 'multipart/mixed',
+  sizeLimit: 'maxBatchBytes',
+  json: false,
+  decode: async (request, config, _, router) => (await import('./multipart/decode.ts')).decode(request, config, router),
+  encode: encodeMultipart,
+  error: odataError,
 };

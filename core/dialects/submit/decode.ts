@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import type { Batch, Entry } from '../../batch/dialect.ts';
 import { headerNameField, headerValueField, methodField } from '../../batch/envelope.ts';
+import { stageOf, withoutStage } from '../../batch/stage.ts';
 import type { Config } from '../../config/schema.ts';
 import { type Call, NO_BODY } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
@@ -9,6 +10,7 @@ import { type HeaderList, headerBytes, headerOf, MAX_HEADERS, withHeader } from 
 import { mediaTypeOf } from '../../http/media-type.ts';
 import { parseUri } from '../../http/uri.ts';
 import { exactly, integer, validate } from '../../json/validation.ts';
+import type { Router } from '../../routing/router.ts';
 
 export interface SubmitEntry extends Entry {
   readonly id: string | undefined;
@@ -47,7 +49,12 @@ export const submitSchema = exactly({
   threads: v.optional(integer(1, Infinity), 1),
 });
 
-export function decode(request: Call, { limits, protectedHeaders }: Config, envelope: unknown): Batch<SubmitEntry> {
+export function decode(
+  request: Call,
+  { limits, protectedHeaders }: Config,
+  envelope: unknown,
+  router: Router,
+): Batch<SubmitEntry> {
   const batch = validate(submitSchema, envelope, 'the body');
   if (batch.threads > limits.maxThreads) {
     throw new Fault(
@@ -71,6 +78,7 @@ export function decode(request: Call, { limits, protectedHeaders }: Config, enve
   );
   // Only a call with a body gets a Content-Type: some servers refuse an empty body that claims to be JSON.
   const typed = withHeader(bare, 'Content-Type', mediaTypeOf(request.headers));
+  const stage = stageOf(request);
   const wantedByAll = new Set(batch['resp-headers']?.map(lowerCase));
 
   const entries = batch.requests.map((item, index): SubmitEntry => {
@@ -78,7 +86,7 @@ export function decode(request: Call, { limits, protectedHeaders }: Config, enve
     const hasBody = body !== undefined && !(body === 'null' && (method === 'GET' || method === 'HEAD'));
     const call: Call = {
       method,
-      uri: parseUri(item.uri, `requests[${index}].uri`),
+      uri: withoutStage(method, parseUri(item.uri, `requests[${index}].uri`), stage, router),
       headers: edited(hasBody ? typed : bare, item['req-headers']),
       body: hasBody ? Buffer.from(body) : NO_BODY,
       deadline: request.deadline,
@@ -90,7 +98,7 @@ export function decode(request: Call, { limits, protectedHeaders }: Config, enve
       wanted: alsoWanted ? new Set([...wantedByAll, ...alsoWanted.map(lowerCase)]) : wantedByAll,
     };
   });
-  return { entries, cap: batch.threads, order: batch.threads === 1 ? 'sequential' : 'finished' };
+  return { entries, inherited: bare, cap: batch.threads, order: batch.threads === 1 ? 'sequential' : 'finished' };
 }
 
 const lowerCase = (name: string): string => name.toLowerCase();

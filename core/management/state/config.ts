@@ -5,7 +5,7 @@ import type { Log } from '../../ports/log.ts';
 import type { Store } from '../../ports/store.ts';
 import { EMPTY_STATE, type MergedConfig, mergeConfig, readState, type State } from './state.ts';
 
-const KEY = 'services';
+export const KEY = 'services';
 /** With the wait below, this keeps every instance within 10 seconds of a change. */
 const FRESH_MS = 5000;
 const MAX_WAIT_MS = 2000;
@@ -84,7 +84,7 @@ export class ManagedConfig {
         this.#log('error', 'managed config unreadable', { error: 'it has gone from the store' });
       return this.#apply(turn, { ...this.#latest, revision: undefined });
     }
-    const merged = mergeConfig(this.#latest.merged.file, readState(stored.value));
+    const merged = mergeConfig(this.#latest.merged.file, readState(stored.value, this.#store.locate(KEY)));
     return this.#apply(turn, { merged, revision: stored.revision });
   }
 

@@ -16,7 +16,8 @@ export type State = v.InferOutput<typeof stateSchema>;
 
 export const EMPTY_STATE: State = { version: 1, services: [], switches: [] };
 
-export const readState = (text: string): State => readStored(stateSchema, text, 'the managed config');
+export const readState = (text: string, place: string): State =>
+  readStored(stateSchema, text, `the managed config (${place})`);
 
 /** The file, the store, and the config that they make together. */
 export interface MergedConfig {

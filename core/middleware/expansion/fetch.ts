@@ -2,6 +2,7 @@ import { type Call, NO_BODY, type Reply, succeeded } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
 import { inherited } from '../../http/forwarding.ts';
 import { headerOf, mergeHeaders, withoutHeaders } from '../../http/headers.ts';
+import { KEY_HEADER } from '../../http/idempotency-key.ts';
 import { isJsonType, mediaTypeOf } from '../../http/media-type.ts';
 import { statusText } from '../../http/status-text.ts';
 import { pathOf, percentDecode, withoutParameters, withoutTrailingSlash } from '../../http/uri.ts';
@@ -11,7 +12,7 @@ import { type Expansion, entriesIn, type Root } from './tree.ts';
 /** What every request of an expansion has in common. The caller's conditions are about the result, not about its parts. */
 export const subrequestOf = (call: Call): Omit<Call, 'uri'> => ({
   method: 'GET',
-  headers: mergeHeaders(withoutHeaders(inherited(call), /^(?:if-|range$)/i), [
+  headers: mergeHeaders(withoutHeaders(withoutHeaders(inherited(call), KEY_HEADER), /^(?:if-|range$)/i), [
     { name: 'Accept', values: ['application/json'] },
     { name: 'x-self-request', values: ['true'] },
   ]),
@@ -52,10 +53,12 @@ export async function fetchRoot({ call, send, signal }: Expansion): Promise<Root
   const name = percentDecode(path.slice(path.lastIndexOf('/') + 1));
   const entries = entriesIn(json, name);
   if (entries) return { resource: { name, path, depth: 0, listed: true }, entries, reply };
+  const missing = `\nCollection with name '${name}' not found in result of request ${path}/`;
+  const example = JSON.stringify({ [name]: ['a', 'b/'] });
   const detail =
     json === undefined
       ? ''
-      : `\nCollection with name '${name}' not found in result of request ${path}/\nA collection lists its members' names, as in ${JSON.stringify({ [name]: ['a', 'b/'] })}`;
+      : `${missing}\nA collection lists its members' names, as in ${example}. For any other listing, use forEach in a JSON batch`;
   throw new Fault('invalidQuery', `Request did not return data. Invalid usage of params expand ?${detail}`);
 }
 

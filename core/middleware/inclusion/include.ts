@@ -9,7 +9,7 @@ import type { Router } from '../../routing/router.ts';
 import { hasFlatBodies, wrapped } from '../../unit/flat-bodies.ts';
 import { StepFailed } from '../../unit/step.ts';
 import { bodyWith } from '../../unit/undo/document.ts';
-import { sideHeaders } from '../../unit/undo/snapshot.ts';
+import { siblingHeaders, sideHeaders } from '../../unit/undo/snapshot.ts';
 import type { Unit } from '../../unit/unit.ts';
 import { idsListed } from './membership.ts';
 import type { Inclusion } from './parse.ts';
@@ -71,7 +71,7 @@ export async function include(
     const links = new Map(
       [...references].map(([name, to]) => [name, typeof to === 'string' ? link(to) : `[${to.map(link).join()}]`]),
     );
-    const headers = withHeader(onRoot.headers, 'Content-Type', headerOf(root.headers, 'content-type'));
+    const headers = withHeader(siblingHeaders(root.headers), 'Content-Type', headerOf(root.headers, 'content-type'));
     latest = (
       await unit.perform(
         label('data.attributes'),

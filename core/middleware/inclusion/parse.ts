@@ -11,7 +11,7 @@ import { checkJson, fieldsOf, itemsOf, type RawJson, type RawObject, rawObjectOf
 import { exactly, validate } from '../../json/validation.ts';
 import type { Router } from '../../routing/router.ts';
 import { hasFlatBodies } from '../../unit/flat-bodies.ts';
-import { EMBEDS, sideHeaders } from '../../unit/undo/snapshot.ts';
+import { EMBEDS, siblingHeaders } from '../../unit/undo/snapshot.ts';
 import { mayInclude } from './sniff.ts';
 
 export interface Child {
@@ -67,7 +67,7 @@ export function inclusionOf(call: Call, router: Router, limits: Limits): Inclusi
 
   const typed = (headers: HeaderList): HeaderList =>
     withHeader(headers, 'Content-Type', mediaTypeOf(call.headers) || 'application/json');
-  const forChildren = { ...call, headers: typed(sideHeaders(call.headers)) };
+  const forChildren = { ...call, headers: typed(siblingHeaders(call.headers)) };
   const children = [...(fieldsOf(body.get('included')) ?? [])].flatMap(([type, list]) => {
     const items = itemsOf(list);
     if (!items) throw new Fault('invalidField', `included.${type}: must be an array`);

@@ -1,3 +1,4 @@
+import { keysIn } from '../../http/idempotency-key.ts';
 import { type ExpandStep, type RunPorts, runUnit } from '../../unit/run.ts';
 import type { Step, UnitResult } from '../../unit/step.ts';
 import { bodyWith } from '../../unit/undo/document.ts';
@@ -11,7 +12,10 @@ export function runWithInclusions(
   ports: RunPorts,
 ): Promise<UnitResult> {
   const expand: ExpandStep = ({ call, part }) => {
-    const inclusion = inclusionOf(call, ports.router, ports.limits);
+    const inclusion = ports.disabledDialects.includes('inclusion')
+      ? undefined
+      : inclusionOf(call, ports.router, ports.limits);
+    if (inclusion) call.scope.sharedKeys.push(...keysIn(call.headers));
     return (
       inclusion && {
         steps: stepsOf(inclusion, part ?? 'data'),

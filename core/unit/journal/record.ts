@@ -101,6 +101,8 @@ export const writeSchema = v.object({
   sent: pairs,
   /** The earlier writes, by index, whose new resources it refers to. */
   refersTo: v.array(v.number()),
+  /** What its idempotency key was derived from, if it had inherited one. */
+  key: v.optional(v.object({ fingerprint: v.string(), generation: v.number() })),
   /** Absent while the write's outcome is unknown, and if nothing can undo it. */
   undo: v.optional(undo),
   /** The unit has written again since, which may have moved the resource's version and ETag. */

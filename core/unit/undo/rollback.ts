@@ -6,7 +6,9 @@ import type { HeaderList } from '../../http/headers.ts';
 import { isBelow, parametersOf, pathOf, uriOf, withoutTrailingSlash } from '../../http/uri.ts';
 import { backoff, sleep } from '../../ports/clock.ts';
 import type { Log } from '../../ports/log.ts';
+import type { Store } from '../../ports/store.ts';
 import type { Router } from '../../routing/router.ts';
+import { retire } from '../journal/generations.ts';
 import type { Journal } from '../journal/lease.ts';
 import { remaindersOf, type Undo, type Write } from '../journal/record.ts';
 import type { WriteLog } from '../journal/write-log.ts';
@@ -18,6 +20,8 @@ export interface UnitPorts extends Journal {
   /** Straight to the services: nothing that it sends is an inclusion or an expansion. */
   readonly send: Send;
   readonly router: Router;
+  /** The store `stats`, which also holds small records that expire. */
+  readonly stats: Store;
   readonly authorize?: Authorize | undefined;
   readonly log: Log;
 }
@@ -52,6 +56,9 @@ export async function rollBack(rollback: Rollback, ports: UnitPorts): Promise<Re
   const { lease } = log;
   const { record } = lease;
   const { clock } = ports;
+  const fields = { requestId: record.requestId, unitId: record.id };
+  const journalFailed = (error: unknown): void =>
+    ports.log('error', 'journal failed', { ...fields, error: messageOf(error) });
   for (const write of log.writes.slice(0, -1)) write.isFollowed = true;
 
   const due = log.writes.filter((write) => write.undo && (insist || !write.final));
@@ -59,7 +66,10 @@ export async function rollBack(rollback: Rollback, ports: UnitPorts): Promise<Re
     // A service that hangs gets only its share of the time, and leaves the rest to the others.
     const until = clock.now() + (deadline - clock.now()) / Math.min(due.length + 1, 3);
     try {
+      const known = log.writes;
       await settle(write, await undo(write, write.undo, until, rollback, ports), log);
+      for (const { key } of known.filter((one) => one.key && !log.writes.includes(one)))
+        if (key) await retire(ports.stats, clock, key).catch(journalFailed);
     } catch (error) {
       write.problem = messageOf(error);
       write.final ||= error instanceof NotUndone && error.retry === 'final';
@@ -69,15 +79,12 @@ export async function rollBack(rollback: Rollback, ports: UnitPorts): Promise<Re
   }
 
   const remaining = remaindersOf(log.writes);
-  const fields = { requestId: record.requestId, unitId: record.id };
   if (remaining.length > 0) {
     ports.log('error', 'rollback incomplete', { ...fields, remaining });
     record.state = 'stuck';
     record.retryAt = clock.now() + backoff(clock, record.attempts++, FIRST_RETRY_MS, MAX_RETRY_MS);
   }
-  await (remaining.length > 0 ? lease.release() : log.finish()).catch((error: unknown) =>
-    ports.log('error', 'journal failed', { ...fields, error: messageOf(error) }),
-  );
+  await (remaining.length > 0 ? lease.release() : log.finish()).catch(journalFailed);
   await lease.close();
   return remaining;
 }

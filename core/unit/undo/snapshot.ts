@@ -1,14 +1,18 @@
 import { type Call, NO_BODY, type Reply, succeeded } from '../../http/call.ts';
 import { type HeaderList, headerOf, withHeader, withoutHeaders } from '../../http/headers.ts';
+import { KEY_HEADER } from '../../http/idempotency-key.ts';
 import { nameOf, parametersOf, uriOf, withoutParameters } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
 import { otherSpelling, redirectsToOtherSpelling } from '../../routing/address.ts';
 import { viewOf } from './document.ts';
 import { differing, digestsOf, etagOf, isStrong } from './verification.ts';
 
-/** A write's headers as they suit other calls on its behalf: without its body, its conditions or its idempotency key. */
-export const sideHeaders = (headers: HeaderList): HeaderList =>
-  withoutHeaders(headers, /^(?:content-|if-|range$|prefer$|(?:x-)?idempotency-key$)/i);
+/** A write's headers as they suit the other writes of its unit: without its body or its conditions. */
+export const siblingHeaders = (headers: HeaderList): HeaderList =>
+  withoutHeaders(headers, /^(?:content-|if-|range$|prefer$)/i);
+
+/** And as they suit Sheaf's own calls on its behalf: without its idempotency key, too. */
+export const sideHeaders = (headers: HeaderList): HeaderList => withoutHeaders(siblingHeaders(headers), KEY_HEADER);
 
 /** Parameters that bring other resources into a reply. */
 export const EMBEDS = /^[$_]?(?:expand|embed|include|populate)$/i;

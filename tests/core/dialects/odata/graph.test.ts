@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { graphOf } from '../../../../core/dialects/odata/graph.ts';
+import { graphOf } from '../../../../core/dialects/odata/json/graph.ts';
 
 test('a graph is refused exactly if it has a cycle', () => {
   fc.assert(

@@ -1,15 +1,15 @@
-import { checkOpenToAll } from '../core/config/parse.ts';
-import { referencesIn } from '../core/config/references.ts';
-import type { Config } from '../core/config/schema.ts';
+import { checkOpenToAll } from '../../core/config/parse.ts';
+import { referencesIn } from '../../core/config/references.ts';
+import type { Config } from '../../core/config/schema.ts';
 
 /** What `--param` or `params` may set. */
-export const PARAMETERS = ['auth', 'functionUrl', 'vpc'] as const;
+export const PARAMETERS = ['auth', 'authType', 'scopes', 'functionUrl', 'vpc', 'management'] as const;
 type Parameters = Readonly<Partial<Record<(typeof PARAMETERS)[number], string>>>;
 
 /** The parts of `serverless.yml` that follow from the config and the parameters, by the name it knows them by. */
 export function deploymentOf(
   config: Config,
-  { auth = 'iam', functionUrl = 'false', vpc }: Parameters,
+  { auth = 'iam', authType, scopes, functionUrl = 'false', vpc }: Parameters,
 ): Record<string, unknown> {
   if (auth === 'none') for (const [i, service] of config.services.entries()) checkOpenToAll(service, `services[${i}].`);
   const functions = config.services.flatMap((service) =>
@@ -19,7 +19,7 @@ export function deploymentOf(
   const namesFrom = (source: string): string[] =>
     references.filter((reference) => reference.source === source).map(({ name }) => name);
   return {
-    authorizer: authorizerOf(auth),
+    authorizer: authorizerOf(auth, authType, scopes),
     url: urlOf(functionUrl, auth),
     vpc: vpcOf(vpc),
     vpcPolicies: vpc
@@ -94,12 +94,17 @@ const allow = (action: string, resources: readonly unknown[]): object =>
         Resource: [...new Map(resources.map((arn) => [JSON.stringify(arn), arn])).values()],
       };
 
-function authorizerOf(auth: string): object | null {
+function authorizerOf(auth: string, type: string | undefined, scopes: string | undefined): object | null {
+  if (scopes && !/:cognito-idp:/.test(auth)) throw new Error('scopes: needs auth to be the ARN of a Cognito user pool');
+  if (type && (!/:lambda:/.test(auth) || !/^(?:token|request)$/i.test(type)))
+    throw new Error('authType: must be token or request, and needs auth to be the ARN of a Lambda authorizer');
   if (auth === 'iam') return { type: 'aws_iam' };
   if (auth === 'none') return null;
-  if (/^arn:[\w-]+:cognito-idp:/.test(auth)) return { name: 'callers', type: 'COGNITO_USER_POOLS', arn: auth };
+  if (/^arn:[\w-]+:cognito-idp:/.test(auth))
+    return { name: 'callers', type: 'COGNITO_USER_POOLS', arn: auth, scopes: scopes?.split(/[,\s]+/) };
   // Not cached: a policy is usually made for one path, and every path is the same resource here.
-  if (/^arn:[\w-]+:lambda:/.test(auth)) return { name: 'callers', type: 'request', arn: auth, resultTtlInSeconds: 0 };
+  if (/^arn:[\w-]+:lambda:/.test(auth))
+    return { name: 'callers', type: type?.toLowerCase() ?? 'request', arn: auth, resultTtlInSeconds: 0 };
   throw new Error(`auth: must be iam, none, or the ARN of a Cognito user pool or a Lambda authorizer, got "${auth}"`);
 }
 

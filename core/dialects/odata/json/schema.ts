@@ -1,6 +1,6 @@
 import * as v from 'valibot';
-import { headersField, methodField } from '../../batch/envelope.ts';
-import { exactly } from '../../json/validation.ts';
+import { headersField, methodField } from '../../../batch/envelope.ts';
+import { exactly } from '../../../json/validation.ts';
 
 const ID_RULE = 'must be a string of 1 to 256 characters';
 const id = v.pipe(

@@ -1,4 +1,4 @@
-import { Fault } from '../../http/errors.ts';
+import { Fault } from '../../../http/errors.ts';
 import type { Item } from './schema.ts';
 
 /** A request among the others. */

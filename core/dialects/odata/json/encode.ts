@@ -1,18 +1,19 @@
-import type { Encoding } from '../../batch/dialect.ts';
-import { allowsBody } from '../../http/call.ts';
-import { withHeader } from '../../http/headers.ts';
-import { headersAsJson } from '../../json/body.ts';
+import type { Encoding, EncodingContext } from '../../../batch/dialect.ts';
+import { allowsBody } from '../../../http/call.ts';
+import { withHeader } from '../../../http/headers.ts';
+import { headersAsJson } from '../../../json/body.ts';
 import { encodeBody } from './body.ts';
 import type { JsonBatchEntry } from './decode.ts';
 
-export const encode = (): Encoding<JsonBatchEntry> => ({
+export const encode = ({ config }: EncodingContext<JsonBatchEntry>): Encoding<JsonBatchEntry> => ({
   status: 200,
   contentType: 'application/json',
   open: '{"responses":[',
   separator: ',\n',
   close: ']}',
   result({ entry, reply }) {
-    const body = reply.body.length > 0 && allowsBody(reply.status) ? encodeBody(reply) : undefined;
+    const body =
+      reply.body.length > 0 && allowsBody(reply.status) ? encodeBody(reply, config.jsonBatch.bodies) : undefined;
     const headers = headersAsJson(body ? withHeader(reply.headers, 'Content-Type', body.contentType) : reply.headers);
     const head = JSON.stringify({ id: entry.id, atomicityGroup: entry.unit, status: reply.status, headers });
     // Graph's client fails on a 204 that has a `body`, even a null one.
