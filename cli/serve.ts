@@ -42,7 +42,10 @@ export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout' | 'disabled-
     });
     // A server that listens on a port has an address of this kind.
     const address = local.server.address() as AddressInfo;
-    console.log(`listening on http://${host.includes(':') ? `[${host}]` : host}:${address.port}`);
+    const url = `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`;
+    console.log(`listening on ${url}`);
+    // Standard output is the log, a line of JSON each from here on.
+    if (config.console && process.stderr.isTTY) console.error(`console at ${url}/_sheaf/console`);
 
     const closed = new AbortController();
     const backgroundTasks = runBackgroundTasks(closed.signal);

@@ -21,8 +21,9 @@ export interface HttpOptions {
 
 export function overHttp(options: HttpOptions): Transport {
   const { fetch: send = fetch } = options;
-  const url = submitUrl(options.url);
-  return async function* (body, signal) {
+  const root = rootOf(options.url);
+  return async function* (body, signal, path = SUBMIT_PATH) {
+    const url = root + path;
     const headers = await headersFor(url, body, options).catch((error: unknown) => {
       throw unsendable(`the request cannot be made: ${messageOf(error)}`, error);
     });
@@ -41,12 +42,12 @@ export function overHttp(options: HttpOptions): Transport {
   };
 }
 
-function submitUrl(base: string): string {
+export function rootOf(base: string): string {
   if (!/^https?:\/\/[^\s/?#@]+(?:\/[^\s?#]*)?$/i.test(base)) {
     throw new TypeError('url must be an http or https URL without user or query, such as http://127.0.0.1:8080');
   }
   const root = new URL(base).href.replace(/\/+$/, '');
-  return root.endsWith(SUBMIT_PATH) ? root : root + SUBMIT_PATH;
+  return root.endsWith(SUBMIT_PATH) ? root.slice(0, -SUBMIT_PATH.length) : root;
 }
 
 async function headersFor(url: string, body: string, { headers: given, sigv4 }: HttpOptions): Promise<Headers> {

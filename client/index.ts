@@ -1,10 +1,19 @@
+import {
+  type BatchCall,
+  type BatchCalls,
+  type BatchOptions,
+  type BatchResult,
+  type BatchResults,
+  type Members,
+  sendBatch,
+} from './batch.ts';
 import { type Call, type Calls, type Result, SheafError } from './call.ts';
 import { checkCalls, checkOptions } from './checks.ts';
 import { type HttpOptions, overHttp } from './http.ts';
 import { type LambdaOptions, overLambda } from './lambda.ts';
 import { Submission, type SubmitOptions } from './submission.ts';
 
-export type { Call, Result, SubmitOptions };
+export type { BatchCall, BatchOptions, BatchResult, BatchResults, Call, Members, Result, SubmitOptions };
 export { SheafError };
 
 export type ClientOptions = HttpOptions | LambdaOptions;
@@ -18,6 +27,18 @@ export interface Client {
     calls: Calls<C>,
     options?: SubmitOptions,
   ): AsyncIterableIterator<Result<C, Body>>;
+
+  /**
+   * Sends one JSON batch, whose calls may depend on each other, and resolves to their results by id. It throws a
+   * `SheafError` if the batch is refused, or its reply breaks off.
+   *
+   * @example
+   * const { authors } = await client.batch<{ books: Page; authors: Members<Author> }>({
+   *   books: { url: '/books/', fields: 'results(title,author)' },
+   *   authors: { url: '/authors/{value}/', forEach: { in: 'books', path: '$.results[*].author' } },
+   * });
+   */
+  batch<Bodies>(calls: BatchCalls<Bodies>, options?: BatchOptions): Promise<BatchResults<Bodies>>;
 }
 
 /**
@@ -38,6 +59,11 @@ export function createClient(options: ClientOptions): Client {
   const inherited =
     'url' in options ? [] : Object.entries(options.headers ?? {}).map(([name, value]) => ({ name, value }));
   return {
+    async batch(calls, more = {}) {
+      checkOptions(more, ['base', 'signal']);
+      if (!('url' in options)) throw new TypeError('a JSON batch needs "url": a direct invocation takes only a submit');
+      return sendBatch(transport, calls, more);
+    },
     submit<Body, C extends Call>(calls: Calls<C>, more: SubmitOptions = {}) {
       checkCalls(calls);
       checkOptions(more, ['threads', 'req-headers', 'resp-headers', 'maxBytes', 'maxCalls', 'resends', 'signal']);

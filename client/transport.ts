@@ -1,5 +1,5 @@
-/** Sends a submit body, and yields the bytes of the reply. A failure leaves the outcome unknown, unless it says otherwise. */
-export type Transport = (payload: string, signal: AbortSignal) => AsyncIterable<Uint8Array>;
+/** Posts a body, by default a submit, and yields the bytes of the reply. A failure leaves the outcome unknown, unless it says otherwise. */
+export type Transport = (payload: string, signal: AbortSignal, path?: string) => AsyncIterable<Uint8Array>;
 
 /** The reply to a batch was an error. Only a proxy or a bug makes a 5xx, and either may come after calls were sent. */
 export class BatchFailed extends Error {
@@ -15,12 +15,17 @@ export class BatchFailed extends Error {
 
 /** From Sheaf's standard error body, API Gateway's, or a proxy's page. */
 export function failureOf(text: string, status?: number): BatchFailed {
-  let body: { readonly 'http-status'?: number; readonly message?: string; readonly Message?: string } = {};
+  let body: {
+    readonly 'http-status'?: number;
+    readonly message?: string;
+    readonly Message?: string;
+    readonly error?: { readonly message?: string };
+  } = {};
   try {
     body = Object(JSON.parse(text));
   } catch {}
   const known = status ?? body['http-status'];
-  const message = body.message ?? body.Message;
+  const message = body.message ?? body.Message ?? body.error?.message;
   return new BatchFailed(
     `the gateway answered ${known ?? 'with no results, and may not be Sheaf'}${message ? `: ${message}` : ''}`,
     known,

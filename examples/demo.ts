@@ -1,4 +1,4 @@
-import { type Call, createClient } from '../client/index.ts';
+import { type Call, createClient, type Members } from '../client/index.ts';
 import { setUp } from './set-up.ts';
 
 const MS_PER_CELL = 12;
@@ -42,6 +42,24 @@ async function showBatch(url: string): Promise<void> {
   expectThat(statuses.join() === '200,200,200,201,200,404,200', 'every call but the one for the elm to succeed');
 }
 
+async function showForEach(url: string): Promise<void> {
+  heading("A list and each item's grower, in one round trip: forEach");
+  type Tree = { name: string; grower: number };
+  const { trees, growers } = await createClient({ url }).batch<{
+    trees: { results: Tree[] };
+    growers: Members<{ name: string }>;
+  }>({
+    trees: { url: '/orchard/v1/trees', fields: 'results(name,grower)' },
+    growers: {
+      url: '/orchard/v1/growers/{value}',
+      forEach: { in: 'trees', path: '$.results[*].grower' },
+      fields: 'name',
+    },
+  });
+  console.log(`trees    ${trees.status} ${trees.bodyText}\ngrowers  ${growers.status} ${growers.bodyText}`);
+  expectThat(growers.status === 200 && growers.ok && growers.body.length === 4, 'each of the four growers once');
+}
+
 async function showExpansion(url: string): Promise<void> {
   heading(`A whole tree in one GET: ${ROWS}?expand=2`);
   const response = await fetch(`${url}${ROWS}?expand=2`);
@@ -73,7 +91,7 @@ const gateway = await setUp(['--port', '0']);
 try {
   // The first call to a function loads the AWS SDK, which would dwarf the waterfall.
   await fetch(`${gateway.url}/weather`).then((response) => response.text());
-  for (const show of [showBatch, showExpansion, showRollback]) await show(gateway.url);
+  for (const show of [showBatch, showForEach, showExpansion, showRollback]) await show(gateway.url);
 } finally {
   await gateway.stop();
 }

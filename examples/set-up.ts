@@ -14,9 +14,20 @@ export async function setUp(flags: readonly string[], onLog?: (line: string) => 
   const lambda = await listen(invokeEndpoint({ weather }));
   const config: Config = {
     services: [
-      { name: 'orchard', url: orchard.url, routes: [{ prefix: '/orchard/v1' }] },
+      {
+        name: 'orchard',
+        url: orchard.url,
+        routes: [
+          ...['trees', 'growers'].flatMap((name) => [
+            { path: `/orchard/v1/${name}` },
+            { path: `/orchard/v1/${name}/{id}` },
+          ]),
+          { prefix: '/orchard/v1' },
+        ],
+      },
       { name: 'weather', function: 'weather', routes: [{ prefix: '/weather', method: 'GET' }] },
     ],
+    console: true,
   };
   const folder = mkdtempSync(join(tmpdir(), 'sheaf-example-'));
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));

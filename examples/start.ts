@@ -13,7 +13,11 @@ const batch = {
 };
 console.log(`listening on ${gateway.url}
 
-Sheaf is in front of an example HTTP service and an example Lambda function. Try:
+Sheaf is in front of an example HTTP service and an example Lambda function. Open the console,
+
+  ${gateway.url}/_sheaf/console
+
+or try:
 
   curl -N ${gateway.url}/api/services/aggregation/submit -H 'Content-Type: application/json' -d '${JSON.stringify(batch)}'
 

@@ -54,6 +54,8 @@ export function gatewayHandler(host: Host): Handler {
         jsonReply(200, JSON.stringify((await import('../core/gateway/openapi.ts')).openApi(scope.base))),
     ],
   ]);
+  if (config.console)
+    pages.set('/_sheaf/console', async (_, current) => (await import('./wiring/console.ts')).consolePage(current));
   const ports: Ports = {
     ...host,
     journal: host.stores('units'),

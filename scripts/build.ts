@@ -3,6 +3,7 @@ import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { type BuildOptions, build } from 'esbuild';
 import { configSchema } from '../core/config/schema.ts';
 import { jsonSchemaOf } from '../core/json/json-schema.ts';
+import { buildConsole } from './console.ts';
 import { buildFunctions } from './functions.ts';
 
 const forNode = {
@@ -10,6 +11,7 @@ const forNode = {
   platform: 'node',
   target: 'node20',
   logLevel: 'warning',
+  define: { CONSOLE: await buildConsole() },
 } as const satisfies BuildOptions;
 
 rmSync('dist', { recursive: true, force: true });

@@ -1,9 +1,10 @@
 import type { Config } from '../config/schema.ts';
-import type { Call, Reply } from '../http/call.ts';
+import type { Call, Reply, Send } from '../http/call.ts';
 import type { Chunk } from '../http/chunks.ts';
 import type { ErrorFormat } from '../http/error-response.ts';
 import type { Fault } from '../http/errors.ts';
 import type { HeaderList } from '../http/headers.ts';
+import type { Clock } from '../ports/clock.ts';
 import type { Router } from '../routing/router.ts';
 import type { Order } from '../scheduling/scheduler.ts';
 import type { Step, UnitResult } from '../unit/step.ts';
@@ -18,6 +19,8 @@ export interface Entry extends Step {
   readonly follows?: readonly Entry[];
   /** What the client calls it, if that stays the same when the batch is sent again. */
   readonly id?: string | undefined;
+  /** Gets the reply in place of one call to `send`, while it holds a permit. It may throw a fault. */
+  perform?(call: Call, ports: { readonly send: Send; readonly clock: Clock }, signal: AbortSignal): Promise<Reply>;
   /** Calls with the same name here succeed or fail together. */
   readonly unit?: string;
 }
@@ -58,6 +61,7 @@ export interface Encoding<E extends Entry> {
 export interface EncodingContext<E extends Entry> {
   readonly request: Call;
   readonly config: Config;
+  readonly startedAt: number;
   readonly batch: Batch<E>;
   /** How that unit ended, if one decides. */
   readonly decidingUnit: UnitResult | undefined;

@@ -49,7 +49,7 @@ export async function runBatch(
       (await import('../unit/checks.ts')).checkUndoable(steps, router, config.limits.maxUnitCalls);
   const decidingTask = batch.unitDecides ? tasks[0] : undefined;
   const decidingUnit = decidingTask && (await scope.semaphore.hold(() => runUnit(decidingTask.entries, signal)));
-  const encoding = dialect.encode({ request, config, batch, decidingUnit, uuid: clock.uuid });
+  const encoding = dialect.encode({ request, config, startedAt: clock.now(), batch, decidingUnit, uuid: clock.uuid });
 
   const encode = (entry: Entry, reply: Reply, failure?: Encoded['failure']): Encoded => {
     const chunks = encoding.result({
@@ -96,6 +96,8 @@ export async function runBatch(
 
   const run = async (task: Task): Promise<Encoded[]> => {
     const [entry] = task.entries;
+    if (entry.call.trace)
+      for (const { call } of task.entries) Object.assign(call.trace ?? {}, { startedAt: clock.now() });
     try {
       if (task === decidingTask && decidingUnit) return finishUnit(task, decidingUnit);
       if (entry.refusal) throw entry.refusal;
@@ -112,11 +114,12 @@ export async function runBatch(
       let call = entry.bind?.() ?? entry.call;
       const fingerprint = scope.sharedKeys.length > 0 ? fingerprintOf(call, `${task.index} ${entry.id}`) : undefined;
       if (fingerprint) call = withDerivedKey(call, fingerprint);
-      let reply = await send(call, signal);
-      const respelled = entry.reference && otherSpellingOf(call, reply);
+      let reply = await (entry.perform?.(call, ports, signal) ?? send(call, signal));
+      const respelled = entry.reference && !entry.perform && otherSpellingOf(call, reply);
       if (respelled) [call, reply] = [respelled, await send(respelled, signal)];
       task.failed = !succeeded(reply);
-      if (entry.learn && !task.failed) entry.learn({ reply, address: addressIfReadable(call, reply, router) });
+      if (entry.learn && !task.failed)
+        entry.learn({ reply, address: entry.perform ? undefined : addressIfReadable(call, reply, router) });
       return [finish(entry, reply)];
     } catch (error) {
       const fault = faultOf(error);

@@ -137,6 +137,7 @@ export const configSchema = exactly({
   limits: attribute(v.optional(limits, {}), 'Bounds on one request.'),
   disabledDialects: attribute(v.optional(v.array(v.picklist(DIALECTS)), []), 'The dialects whose requests Sheaf passes through to the service, like any other.'),
   jsonBatch: attribute(v.optional(jsonBatch, {}), 'What the clients of the JSON batch expect.'),
+  console: attribute(flag(false), 'Serve the console at /_sheaf/console, and give a JSON batch its timings when it asks.'),
   protectedHeaders: attribute(v.optional(v.array(headerName), []), 'Further headers that an inner call can neither set nor remove.'),
   metrics: attribute(flag(true), 'While false, a deployment writes no metrics to CloudWatch.'),
   metricsPrefix: attribute(v.optional(matching(/^[A-Za-z_]\w*$/, 'must be a word such as sheaf'), 'sheaf'), 'What the names of metrics start with.'),

@@ -18,7 +18,7 @@ import { createRouter } from '../routing/router.ts';
 import type { RunUnit } from '../unit/step.ts';
 import { type ServicePorts, toServices } from '../upstream/dispatch.ts';
 
-export type Page = (request: Call) => Reply | Promise<Reply>;
+export type Page = (request: Call, config: Config) => Reply | Promise<Reply>;
 
 export interface Ports extends ServicePorts, AccessPorts {
   readonly journal: Store;
@@ -87,7 +87,7 @@ export async function createGateway(config: Config, ports: Ports): Promise<Gatew
 
     const path = normalPath(call.uri);
     const page = pages.get(path);
-    if (page) return call.method === 'GET' || call.method === 'HEAD' ? page(call) : onlyBy('GET', call);
+    if (page) return call.method === 'GET' || call.method === 'HEAD' ? page(call, config) : onlyBy('GET', call);
     if (path === SUBMIT_PATH && !disabledDialects.includes('submit')) return onlyBy('POST', call);
     await access?.admit(call.scope, [call], signal);
     return passThrough(send, call, signal);

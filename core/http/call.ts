@@ -2,6 +2,7 @@ import { Semaphore } from '../scheduling/semaphore.ts';
 import type { Fault } from './errors.ts';
 import type { HeaderList } from './headers.ts';
 import { newRequestStats, type RequestStats } from './request-stats.ts';
+import type { Trace } from './trace.ts';
 
 /** Never rejects: whatever goes wrong comes back as a reply that carries a `fault`. */
 export type Send = (call: Call, signal: AbortSignal) => Promise<Reply>;
@@ -25,6 +26,7 @@ export interface Call {
   readonly role?: 'write' | 'snapshot' | 'undo';
   /** What the route's authorizer has said of the caller. */
   readonly grant?: Grant | undefined;
+  readonly trace?: Trace | undefined;
   /** For a function's event: the route that the call has taken. */
   readonly route?: { readonly method: string; readonly path?: string | undefined };
 }

@@ -118,6 +118,11 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
     }
   }
 
+  /** For tasks that keep their results themselves. */
+  async drained(): Promise<void> {
+    for await (const _ of this);
+  }
+
   #isStopped(): boolean {
     return this.#failure !== undefined || this.#plan.signal.aborted;
   }

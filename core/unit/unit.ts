@@ -163,7 +163,7 @@ export class Unit {
         query: uriOf('', kept),
         hadMoreQuery: kept.length < parameters.length,
       });
-      this.#access.set(write, { headers, query: uriOf('', parameters), grant: call.grant });
+      this.#access.set(write, { headers, query: uriOf('', parameters), grant: call.grant, trace: call.trace });
       await this.#log.save(write).catch(() => {});
     };
     signal = NEVER_ABORTED;

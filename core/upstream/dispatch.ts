@@ -5,6 +5,7 @@ import { type Call, replyOf, type Send } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
 import { methodOverrides } from '../http/forwarding.ts';
 import { countCall } from '../http/request-stats.ts';
+import { addSpan } from '../http/trace.ts';
 import { isReserved, pathOf } from '../http/uri.ts';
 import type { Clock } from '../ports/clock.ts';
 import type { Match, Router } from '../routing/router.ts';
@@ -101,7 +102,15 @@ const whileWanted =
   (clock: Clock) =>
   (send: Send): Send =>
   (call, signal) => {
-    if (!signal.aborted && clock.now() < call.deadline) return send(call, signal);
+    const start = clock.now();
+    const { trace, method, uri, role } = call;
+    if (!signal.aborted && start < call.deadline) {
+      if (!trace) return send(call, signal);
+      return send(call, signal).then((reply) => {
+        addSpan(trace, role, { method, uri, status: reply.status, start, end: clock.now() });
+        return reply;
+      });
+    }
     const cause = signal.aborted ? 'the client has left' : "the request's time has run out";
     return Promise.resolve(replyOf(new Fault('notStarted', `never sent: ${cause}`)));
   };

@@ -1,8 +1,7 @@
-import { exec } from 'jsonpath-rfc9535';
-import parsePath from 'jsonpath-rfc9535/parser';
 import { Fault } from '../../http/errors.ts';
 import { percentEncode } from '../../http/uri.ts';
-import { type RawJson, rawAt, STRINGS, scalarOf } from '../../json/raw.ts';
+import { checkPath, visitPath } from '../../json/path.ts';
+import { type RawJson, STRINGS, scalarOf } from '../../json/raw.ts';
 import { suggest } from '../../json/validation.ts';
 
 const PLACEHOLDER = /(\$?)\$\{([^{}]*)\}/g;
@@ -20,33 +19,18 @@ export class Variables {
   /** Until `capture` gives it its value, a variable stands for a harmless word, so that what uses it can be checked. */
   declare(name: string, path: string, field: string): void {
     if (this.#values.has(name)) throw new Fault('duplicate', `${field}.name: "${name}" is already declared`);
-    try {
-      parsePath(path);
-    } catch {
-      throw new Fault(
-        'invalidField',
-        `${field}.path: must be a JSONPath such as $.data.attributes.id, got ${JSON.stringify(path)}`,
-      );
-    }
-    // Regular expressions, and selectors that multiply, could be made to run for minutes. One value needs none of them.
-    if (/,|\.\..*\.\.|\?.*(?:[?$]|\.\.)/s.test(path.replace(/'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"/g, ''))) {
-      throw new Fault(
-        'invalidField',
-        `${field}.path: may have one ".." and then one filter on "@", and no union, match() or search()`,
-      );
-    }
+    checkPath(path, `${field}.path`, '$.data.attributes.id', 0);
     this.#values.set(name, '"_"');
   }
 
   capture(name: string, path: string, body: RawJson | undefined, field: string): void {
-    // The library says where the value is. It is then taken from the text, where a number still has all its digits.
-    const places: (readonly (string | number)[])[] = [];
-    exec(JSON.parse(body ?? 'null'), path, (_, place) => places.push([...place]));
-    const value = places.length === 1 ? rawAt(body, places[0]?.map(unescaped) ?? []) : undefined;
+    const found: RawJson[] = [];
+    visitPath(body ?? 'null', path, (one) => found.push(one));
+    const value = found.length === 1 ? found[0] : undefined;
     if (value === undefined) {
       throw new Fault(
         'invalidField',
-        `${field}.path: must match one value in the reply, and ${path} matches ${places.length}`,
+        `${field}.path: must match one value in the reply, and ${path} matches ${found.length}`,
       );
     }
     this.#values.set(name, value);
@@ -113,9 +97,3 @@ export class Variables {
 
 /** What follows a key. */
 const COLON = /\s*:/y;
-
-/** The library gives a key as it would stand between single quotes. */
-const unescaped = (step: string | number): string | number =>
-  typeof step === 'number'
-    ? step
-    : JSON.parse(`"${step.replace(/\\.|"/g, (found) => (found === "\\'" ? "'" : found === '"' ? '\\"' : found))}"`);

@@ -1,16 +1,11 @@
 import type { Dialect } from '../../batch/dialect.ts';
-import type { ErrorFormat } from '../../http/error-response.ts';
-import { statusText } from '../../http/status-text.ts';
+import { odataError } from './error.ts';
 import { decode as decodeJson, type JsonBatchEntry } from './json/decode.ts';
 import { encode as encodeJson } from './json/encode.ts';
 import type { PartEntry } from './multipart/decode.ts';
 import { encode as encodeMultipart } from './multipart/encode.ts';
 
 const path = /\/\$batch$/;
-
-export const odataError: ErrorFormat = ({ status, message, outcome }) => ({
-  error: { code: statusText(status).replaceAll(' ', ''), message, innerError: outcome && { outcome } },
-});
 
 /** The JSON batch of OData 4.01 and Microsoft Graph. */
 export const jsonBatch: Dialect<JsonBatchEntry> = {

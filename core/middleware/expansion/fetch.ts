@@ -19,6 +19,7 @@ export const subrequestOf = (call: Call): Omit<Call, 'uri'> => ({
   body: NO_BODY,
   deadline: call.deadline,
   scope: call.scope,
+  trace: call.trace,
 });
 
 /** The caller's query without the parameters named, from its `?` on. */

@@ -3,6 +3,7 @@ import type { Service } from '../../config/schema.ts';
 import type { Grant, Scope, Send } from '../../http/call.ts';
 import { messageOf } from '../../http/errors.ts';
 import type { HeaderList } from '../../http/headers.ts';
+import type { Trace } from '../../http/trace.ts';
 import { isBelow, parametersOf, pathOf, uriOf, withoutTrailingSlash } from '../../http/uri.ts';
 import { backoff, sleep } from '../../ports/clock.ts';
 import type { Log } from '../../ports/log.ts';
@@ -30,6 +31,7 @@ interface Access {
   readonly headers: HeaderList;
   readonly query: string;
   readonly grant?: Grant | undefined;
+  readonly trace?: Trace | undefined;
   /** Some of the query with which the resource was read is not known any more. */
   readonly lacksQuery?: boolean | undefined;
 }
@@ -117,7 +119,7 @@ async function undo(
 
   let deadline = until;
   const sendUndo: SendUndo = async (method, own, more, body) => {
-    const { headers, query, grant } = await accessFor(write, serviceFor(method, own));
+    const { headers, query, grant, trace } = await accessFor(write, serviceFor(method, own));
     // A POST, such as a refund, takes effect as often as it arrives.
     const isOnce = plan.kind === 'call' && method === 'POST';
     if (isOnce && plan.isSent)
@@ -126,7 +128,7 @@ async function undo(
     if (!(await log.lease.isHeld())) throw new NotUndone('recovery has taken the unit over', 'later');
     const uri = uriOf(pathOf(own), [...parametersOf(query), ...parametersOf(own)]);
     const reply = await send(
-      { method, uri, headers: [...headers, ...more], body, deadline, scope, grant, role: 'undo' },
+      { method, uri, headers: [...headers, ...more], body, deadline, scope, grant, trace, role: 'undo' },
       NEVER_ABORTED,
     );
     const isRefused = reply.fault

@@ -30,6 +30,11 @@ export function graphOf(items: readonly Item[]): Node[] {
       if (!found) throw new Fault('invalidField', `${field}.dependsOn: no request or group has the id "${name}"`);
       after.push(...found);
     }
+    if (!item.forEach) continue;
+    const [source, ...others] = named.get(item.forEach.in) ?? inAnyCase.get(item.forEach.in.toLowerCase()) ?? [];
+    if (!source || others.length > 0 || groups.has(item.forEach.in))
+      throw new Fault('invalidField', `${field}.forEach.in: no request has the id "${item.forEach.in}"`);
+    if (!after.includes(source)) after.push(source);
   }
   refuseCycles(nodes, waitsIn(groups));
   return nodes;

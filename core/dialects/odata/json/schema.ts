@@ -21,6 +21,10 @@ const request = exactly({
   // As Microsoft's Python client spells it.
   depends_on: v.nullish(v.array(id)),
   atomicityGroup: v.nullish(id),
+  forEach: v.nullish(
+    exactly({ in: id, path: v.pipe(v.string(), v.maxLength(256, 'must be at most 256 characters long')) }),
+  ),
+  fields: v.nullish(v.pipe(v.string(), v.maxLength(4096, 'must be at most 4096 characters long'))),
 });
 
 export const jsonBatchSchema = exactly({ requests: v.array(request) });

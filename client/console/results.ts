@@ -1,0 +1,88 @@
+import type { Timing } from '../../core/dialects/odata/json/timings.ts';
+import { fieldsOf, itemsOf, rawAt } from '../../core/json/raw.ts';
+import { element } from './dom.ts';
+
+export interface Result {
+  readonly id: string;
+  /** The method and URL of its request. */
+  readonly label: string;
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly bodyText: string | undefined;
+  readonly timing: Timing | undefined;
+  readonly hasFailed: boolean;
+  readonly isInUnit: boolean;
+}
+
+/** In the order of the requests. A body stays text, so that its numbers keep their digits. */
+export function resultsOf(batch: string, reply: string): Result[] {
+  const responses = new Map(
+    (itemsOf(rawAt(reply, ['responses'])) ?? []).map((text) => [String(JSON.parse(text).id), text]),
+  );
+  const requests: { id: unknown; method: string; url: string; forEach?: object }[] = JSON.parse(batch).requests;
+  return requests.map(({ id, method, url, forEach }) => {
+    const text = responses.get(String(id)) ?? '{}';
+    const { status, headers = {}, timing, atomicityGroup } = JSON.parse(text);
+    const hasFailed = status >= 400 || (status === 207 && Boolean(forEach));
+    return {
+      id: String(id),
+      label: `${method.toUpperCase()} ${url}`,
+      status,
+      headers,
+      timing,
+      bodyText: fieldsOf(text)?.get('body'),
+      hasFailed,
+      isInUnit: atomicityGroup !== undefined,
+    };
+  });
+}
+
+export const heading = ({ status, id, label }: Result): (Node | string)[] => [
+  element('span', 'status', String(status)),
+  element('b', '', id),
+  ' ',
+  element('code', '', label),
+];
+
+const MAX_SHOWN = 200_000;
+
+/** Indents JSON without parsing it. */
+function indented(json: string): string {
+  let depth = 0;
+  const newLine = (): string => `\n${'  '.repeat(Math.max(0, depth))}`;
+  const text = json.slice(0, MAX_SHOWN).replace(/"(?:[^"\\]|\\.)*"|\{\s*\}|\[\s*\]|[{}[\],:]|\s+/g, (token) => {
+    if (token === '{' || token === '[') depth++;
+    if (token === '}' || token === ']') depth--;
+    if (/^[{[,]$/.test(token)) return token + newLine();
+    return /^[}\]]$/.test(token) ? newLine() + token : token === ':' ? ': ' : token.trim();
+  });
+  return json.length > MAX_SHOWN
+    ? `${text}\n… and ${(json.length - MAX_SHOWN).toLocaleString('en')} more characters`
+    : text;
+}
+
+/** Failures are open, or else the last result. */
+export function resultList(results: readonly Result[]): HTMLElement[] {
+  const anyFailed = results.some(({ hasFailed }) => hasFailed);
+  return results.map((result, index) => {
+    const headers = Object.entries(result.headers)
+      .map(([name, value]) => `${name}: ${value}\n`)
+      .join('');
+    const body = element(
+      'pre',
+      '',
+      element('span', 'note', headers),
+      headers && '\n',
+      result.bodyText === undefined ? '(no body)' : indented(result.bodyText),
+    );
+    body.tabIndex = 0;
+    const details = element(
+      'details',
+      result.hasFailed ? 'failed' : '',
+      element('summary', '', ...heading(result)),
+      body,
+    );
+    details.open = anyFailed ? result.hasFailed : index === results.length - 1;
+    return details;
+  });
+}
