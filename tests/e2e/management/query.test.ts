@@ -17,7 +17,7 @@ const list = (query) => gateway.semp('GET', `/config/services?${query}`);
 test.each([
   ['name,timeoutMs', ['name', 'timeoutMs']],
   ['retry%2A,-retryWrites', ['retryAttempts', 'retryStatuses']],
-  ['-*r*,-*Ms,-*ll*', ['name', 'enabled']],
+  ['-*r*,-*Ms,-*ll*,-*load,-*Bodies', ['name', 'enabled']],
 ])('select=%s', async (select, names) => {
   expect(Object.keys((await list(`select=${select}`)).data[0])).toEqual(names);
 });

@@ -1,0 +1,58 @@
+import { createRules } from '../../../core/access/rules.ts';
+import { parseConfig } from '../../../core/config/parse.ts';
+import { NO_BODY } from '../../../core/http/call.ts';
+import { Fault } from '../../../core/http/errors.ts';
+
+/** For these routes and an open one for everything else: the paths of the routes whose rules a call must pass. */
+function guardsOf(routes) {
+  const { services } = parseConfig({
+    authorizers: [{ name: 'staff', type: 'iam', principals: ['*'] }],
+    services: [
+      { name: 'main', function: 'main', authorizer: 'staff', routes: [...routes, { prefix: '/', authorizer: 'none' }] },
+    ],
+  });
+  const rulesFor = createRules(services);
+  return (uri, { method = 'GET', headers = {}, body = undefined } = {}) => {
+    const rules = rulesFor({ method, uri, headers: Object.entries(headers), body: body ? Buffer.from(body) : NO_BODY });
+    return rules instanceof Fault ? 'refused' : rules.map(({ match }) => match.route.path);
+  };
+}
+
+const guards = guardsOf([{ path: '/admin' }, { method: 'DELETE', path: '/todos/{id}' }]);
+const FORM = { 'Content-Type': 'application/x-www-form-urlencoded' };
+
+test.each([
+  '/ADMIN',
+  '/%61dmin',
+  '/%2561dmin',
+  '/admin/',
+  '/admin;v=1',
+  '/admin%3Fx',
+  '/admin%00',
+  '/admin%20',
+  '/admin.',
+  '/admin.json',
+  '/adm%C4%B1n',
+])('%s gets the rule of /admin', (uri) => {
+  expect(guards(uri)).toEqual(['/admin']);
+});
+
+test.each(['/administrator', '/admin/x', '/x/admin', '/x?next=/admin', '/todos/1'])('%s gets no rule', (uri) => {
+  expect(guards(uri)).toEqual([]);
+});
+
+test('a path with too many readings is refused', () => {
+  expect(guards(`/a%${'25'.repeat(80)}41`)).toBe('refused');
+});
+
+test.each([
+  ['/todos/1', { headers: { 'X-HTTP-Method-Override': 'delete' } }],
+  ['/todos/1?_method=DELETE', {}],
+  ['/todos/1', { headers: FORM, body: 'a=1&_method=delete' }],
+])('a POST to %s with %j gets the rule of the DELETE', (uri, call) => {
+  expect(guards(uri, { method: 'POST', ...call })).toEqual(['/todos/{id}']);
+});
+
+test.each(['X-Original-URL', 'X-Rewrite-URL'])('a call gets the rule of the path in its %s', (name) => {
+  expect(guards('/other', { headers: { [name]: '/Admin?x=1' } })).toEqual(['/admin']);
+});
