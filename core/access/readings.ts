@@ -31,12 +31,19 @@ export function readingsOf(uri: string): string[] | undefined {
     for (const transform of TRANSFORMS) found.add(transform(reading));
     if (found.size > MAX_READINGS) return undefined;
   }
-  const normal = [...found].map((reading) => normalPath(reading.replaceAll('?', '%3F')));
-  // A strict service finds no literal in a segment that is needlessly encoded, and takes an empty one for a value.
-  const strict = normalPath(
-    path.replace(/%(?:2[de]|3\d|[46][1-9a-f]|[57][\da]|5f|7e)/gi, '\0').replace(/\/(?=\/)/g, '/\0'),
+  const strict = [...found].flatMap(strictReadingsOf);
+  return [...new Set(strict.map((reading) => normalPath(reading.replaceAll('?', '%3F'))))];
+}
+
+/** Stands for a segment that fits a parameter, and no literal. */
+const NO_LITERAL = '\0';
+
+/** A service that does not decode finds no literal in `%61`, and one that keeps `//` takes the empty segment for a value. */
+function strictReadingsOf(path: string): string[] {
+  const undecoded = path.replace(/%[2-7][\da-f]/gi, (code) =>
+    /[\w.~!$&'()*+,;=:@-]/.test(percentDecode(code)) ? NO_LITERAL : code,
   );
-  return [...new Set([...normal, strict])];
+  return [path, undecoded].flatMap((reading) => [reading, reading.replace(/\/(?=\/)/g, `/${NO_LITERAL}`)]);
 }
 
 /** Rails and Django REST Framework take `/admin.json` for `/admin`. */

@@ -1,7 +1,9 @@
+import fc from 'fast-check';
 import { createRules } from '../../../core/access/rules.ts';
 import { parseConfig } from '../../../core/config/parse.ts';
 import { NO_BODY } from '../../../core/http/call.ts';
 import { Fault } from '../../../core/http/errors.ts';
+import { spellingOf } from '../../support/spellings.ts';
 
 /** For these routes and an open one for everything else: the paths of the routes whose rules a call must pass. */
 function guardsOf(routes) {
@@ -55,4 +57,47 @@ test.each([
 
 test.each(['X-Original-URL', 'X-Rewrite-URL'])('a call gets the rule of the path in its %s', (name) => {
   expect(guards('/other', { headers: { [name]: '/Admin?x=1' } })).toEqual(['/admin']);
+});
+
+test('whichever habits a service has, a call gets the rule of the route that the service takes it for', () => {
+  const habits = fc.record({
+    dropsParameters: fc.boolean(),
+    decodes: fc.constantFrom('never', 'each segment', 'the whole path'),
+    mergesSlashes: fc.boolean(),
+    ignoresCase: fc.boolean(),
+  });
+  const routeAt = (routes, uri, { dropsParameters, decodes, mergesSlashes, ignoresCase }) => {
+    const bare = dropsParameters ? uri.replace(/;[^/]*/g, '') : uri;
+    const segments = (decodes === 'the whole path' ? decodeURIComponent(bare) : bare)
+      .replace(/\/+$/, '')
+      .split('/')
+      .slice(1)
+      .filter((segment) => segment !== '' || !mergesSlashes)
+      .map((segment) => (decodes === 'each segment' ? decodeURIComponent(segment) : segment));
+    const fold = (text) => (ignoresCase ? text.toLowerCase() : text);
+    const fits = ({ path }) => {
+      const own = path.split('/').slice(1);
+      return own.length === segments.length && own.every((one, i) => one[0] === '{' || fold(one) === fold(segments[i]));
+    };
+    const rank = ({ path }) => path.replace(/\/[^{][^/]*/g, '0').replace(/\/\{\w+\}/g, '1');
+    return routes.filter(fits).sort((a, b) => rank(a).localeCompare(rank(b)))[0];
+  };
+  const paths = (...segments) =>
+    fc
+      .array(fc.constantFrom(...segments), { minLength: 1, maxLength: 2 })
+      .map((all) => all.map((one, i) => `/${one.replace('{}', `{p${i}}`)}`).join(''));
+  const route = fc.record({ path: paths('a', 'B', '@c', '{}'), authorizer: fc.constantFrom('staff', 'none') });
+  const calls = fc.array(fc.tuple(paths('a', 'B', '@c').chain(spellingOf), habits), { minLength: 40, maxLength: 40 });
+
+  fc.assert(
+    fc.property(fc.uniqueArray(route, { selector: ({ path }) => path, minLength: 4 }), calls, (routes, all) => {
+      const guardsFor = guardsOf(routes);
+      const missed = all.filter(([uri, service]) => {
+        const [reached, found] = [routeAt(routes, uri, service), guardsFor(uri)];
+        return reached?.authorizer === 'staff' && found !== 'refused' && !found.includes(reached.path);
+      });
+      expect(missed).toEqual([]);
+    }),
+    { numRuns: 500, endOnFailure: true },
+  );
 });
