@@ -1,6 +1,5 @@
 import * as v from 'valibot';
 import type { Authorizer } from '../config/authorizer.ts';
-import { routeKey } from '../config/route-key.ts';
 import { type Call, type Grant, NO_BODY } from '../http/call.ts';
 import { codeOf, Fault } from '../http/errors.ts';
 import { withoutHeaders } from '../http/headers.ts';
@@ -27,7 +26,6 @@ const result = v.pipe(
 interface Verdict extends Answer {
   /** What the function was asked about. */
   readonly arn: string;
-  readonly route: string;
   readonly policy: Policy;
   readonly isSimple: boolean;
   readonly grant: Grant;
@@ -60,10 +58,10 @@ export function lambdaJudge(authorizer: Authorizer, ports: JudgePorts): Judge {
     // A function that allows just the ARN that it was asked about would turn a star in the path into a wildcard.
     let verdict = isCached && !/[*?]/.test(arn) ? await cache.get(call.scope, key, true, ask) : undefined;
     if (verdict instanceof Fault) return verdict;
-    // Unless it has said what identifies a caller, a simple answer may be meant for one route alone.
-    const isNarrow = verdict?.isSimple && !hasSources && verdict.route !== routeKey(rule.match.route);
-    if (!verdict || isNarrow || (verdict.arn !== arn && effectOf(verdict.policy, root, call.uri) === undefined))
-      verdict = await cache.get(call.scope, `${key}\n${isNarrow ? routeKey(rule.match.route) : arn}`, isCached, ask);
+    // Unless it has said what identifies a caller, a simple answer may be meant for one method and path alone.
+    const isNarrow = verdict?.isSimple && !hasSources;
+    if (!verdict || (verdict.arn !== arn && (isNarrow || effectOf(verdict.policy, root, call.uri) === undefined)))
+      verdict = await cache.get(call.scope, `${key}\n${arn}`, isCached, ask);
     if (verdict instanceof Fault) return verdict;
     return effectOf(verdict.policy, root, call.uri) === 'allow'
       ? verdict.grant
@@ -125,7 +123,7 @@ async function askFunction(
   question: Question,
   { invokeFunction, clock, log }: JudgePorts,
 ): Promise<Verdict | Fault> {
-  const { call, arn, rule } = question;
+  const { call, arn } = question;
   const { name, payload, ttlSeconds } = authorizer;
   const fail = (cause: string): Fault => failed(authorizer, cause, call, log);
   const start = clock.now();
@@ -156,7 +154,6 @@ async function askFunction(
   };
   return {
     arn,
-    route: routeKey(rule.match.route),
     policy: simple === false ? NOTHING : (policyDocument ?? EVERYTHING),
     isSimple: !policyDocument,
     grant: {

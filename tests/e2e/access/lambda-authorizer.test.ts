@@ -144,6 +144,12 @@ describe('a request authorizer', () => {
     expect(functions.events.judge).toHaveLength(2);
   });
 
+  test('without sources, a simple answer holds for one method and path', async () => {
+    judgeBy(({ routeArn }) => ({ isAuthorized: routeArn === `${ARN}/GET/sourceless/mine` }));
+    const requests = [get('/sourceless/mine'), get('/sourceless/yours'), { method: 'DELETE', uri: '/sourceless/mine' }];
+    expect(statusesOf((await gateway.submit({ requests }, as(token))).json)).toEqual([200, 403, 403]);
+  });
+
   test('without sources, any header or parameter may be what identifies the caller', async () => {
     judgeBy(({ headers, rawQueryString }) => ({ isAuthorized: headers['x-pass'] === token && !rawQueryString }));
     expect(await statuses(['/sourceless/1', '/sourceless/1?as=root'], { 'X-Pass': token })).toEqual([200, 403]);
