@@ -68,7 +68,7 @@ export async function createAccess({ services, authorizers, limits }: Config, po
     for (const rule of rules) {
       // A managed service may name one that the file has lost since.
       const grant =
-        (await byName.get(rule.authorizer)?.(call, rule)) ??
+        (await byName.get(rule.authorizer)?.(rule.uri === call.uri ? call : { ...call, uri: rule.uri }, rule)) ??
         new Fault('authorizerFailed', `never sent: there is no authorizer "${rule.authorizer}"`);
       if (grant instanceof Fault) return grant;
       first ??= grant;

@@ -4,15 +4,16 @@ import type { Call } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
 import { methodOverrides } from '../http/forwarding.ts';
 import { mediaTypeOf } from '../http/media-type.ts';
-import { normalPath, parameterOf, pathOf } from '../http/uri.ts';
+import { leadsOutside, normalPath, parameterOf, pathOf } from '../http/uri.ts';
 import { type Match, routeTable } from '../routing/router.ts';
 import { FORMAT_SUFFIX, foldCase, isPlainPath, readingsOf } from './readings.ts';
 
-/** A guarded route that a call may reach, and the method by which. */
+/** A guarded route that a call may reach, and the method and URI by which. */
 export interface Rule {
   readonly match: Match;
   readonly authorizer: string;
   readonly method: string;
+  readonly uri: string;
 }
 
 /** Each rule that a call must pass, however a service reads it. That of its own route comes first. */
@@ -28,15 +29,15 @@ export function createRules(services: readonly Service[]): RulesFor {
 
   return (call) => {
     const rules: Rule[] = [];
-    const add = (matches: readonly Match[] | undefined, asked: string): void => {
+    const add = (matches: readonly Match[] | undefined, asked: string, uri = call.uri): void => {
       for (const match of matches ?? []) {
         const authorizer = authorizerOf(match.service, match.route);
         const method = asked === 'HEAD' && match.route.method === 'GET' ? 'GET' : asked;
         if (
           authorizer !== undefined &&
-          !rules.some((rule) => rule.match.route === match.route && rule.method === method)
+          !rules.some((rule) => rule.match.route === match.route && rule.method === method && rule.uri === uri)
         )
-          rules.push({ match, authorizer, method });
+          rules.push({ match, authorizer, method, uri });
       }
     };
     const path = normalPath(call.uri);
@@ -47,7 +48,7 @@ export function createRules(services: readonly Service[]): RulesFor {
     const methods = overridesIn(call);
     const targets = call.headers
       .filter((header) => header[0].length > 12 && URL_OVERRIDE.test(header[0]))
-      .map(([, value]) => value);
+      .map(([, value]) => value.replace(/^(?:https?:\/\/[^/?#]*)?\/?/i, '/'));
     if (methods.length + targets.length === 0 && isPlainPath(pathOf(call.uri))) {
       if (!isAllLowerCase || /[A-Z]/.test(path)) add(folded(call.method, path.toLowerCase()), call.method);
       return rules;
@@ -55,7 +56,7 @@ export function createRules(services: readonly Service[]): RulesFor {
 
     const hasOwnSuffix = FORMAT_SUFFIX.test(patternOf(own[0].route));
     for (const target of [call.uri, ...targets]) {
-      const readings = readingsOf(target);
+      const readings = leadsOutside(pathOf(target)) ? undefined : readingsOf(target);
       if (!readings)
         return new Fault('forbidden', 'not sent: services could read its path in too many ways; spell it plainly');
       const all = new Set(
@@ -63,8 +64,8 @@ export function createRules(services: readonly Service[]): RulesFor {
       );
       for (const method of [call.method, ...methods]) {
         for (const reading of all) {
-          add(exact(method, reading), method);
-          add(folded(method, foldCase(reading)), method);
+          add(exact(method, reading), method, target);
+          add(folded(method, foldCase(reading)), method, target);
         }
       }
     }

@@ -101,3 +101,11 @@ test('whichever habits a service has, a call gets the rule of the route that the
     { numRuns: 500, endOnFailure: true },
   );
 });
+
+test.each([
+  ['https://api.example/admin', ['/admin']],
+  ['admin', ['/admin']],
+  ['/other/../admin', 'refused'],
+])('an X-Original-URL of %s gets %j', (value, expected) => {
+  expect(guards('/other', { headers: { 'X-Original-URL': value } })).toEqual(expected);
+});

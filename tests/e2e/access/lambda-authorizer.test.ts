@@ -184,6 +184,12 @@ describe('asking', () => {
     ]);
   });
 
+  test('the policy must also allow the path in X-Original-URL', async () => {
+    judgeBy(() => answer([allow(`${ARN}/GET/token/mine`)]));
+    expect(await statuses(['/token/mine'], { ...as(token), 'X-Original-URL': '/token/mine' })).toEqual([200]);
+    expect(await statuses(['/token/mine'], { ...as(token), 'X-Original-URL': '/token/yours' })).toEqual([403]);
+  });
+
   test('with ttlSeconds 0, no answer serves another address or another request', async () => {
     await statuses(['/uncached/1', '/uncached/2']);
     judgeBy(() => answer([deny('*')]));
