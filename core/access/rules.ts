@@ -4,7 +4,7 @@ import type { Call } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
 import { methodOverrides } from '../http/forwarding.ts';
 import { mediaTypeOf } from '../http/media-type.ts';
-import { leadsOutside, normalPath, parameterOf, pathOf } from '../http/uri.ts';
+import { leadsOutside, nameOf, normalPath, parametersOf, pathOf, valueIn } from '../http/uri.ts';
 import { type Match, routeTable } from '../routing/router.ts';
 import { FORMAT_SUFFIX, foldCase, isPlainPath, readingsOf } from './readings.ts';
 
@@ -20,6 +20,8 @@ export interface Rule {
 export type RulesFor = (call: Call) => readonly Rule[] | Fault;
 
 const URL_OVERRIDE = /^x[-_](?:original|rewrite)[-_]url$/i;
+/** Each one multiplies the questions to an authorizer. */
+const MAX_OVERRIDES = 4;
 
 export function createRules(services: readonly Service[]): RulesFor {
   const [exact, folded] = [routeTable(services), routeTable(services, foldCase)];
@@ -54,6 +56,8 @@ export function createRules(services: readonly Service[]): RulesFor {
       return rules;
     }
 
+    if (methods.length + targets.length > MAX_OVERRIDES)
+      return new Fault('forbidden', 'not sent: it overrides its method or its path too many times');
     const hasOwnSuffix = FORMAT_SUFFIX.test(patternOf(own[0].route));
     for (const target of [call.uri, ...targets]) {
       const readings = leadsOutside(pathOf(target)) ? undefined : readingsOf(target);
@@ -73,10 +77,17 @@ export function createRules(services: readonly Service[]): RulesFor {
   };
 }
 
-/** Several frameworks take a POST's `_method`, in its query or its form, for the real one. */
+const METHOD_PART = /\bname="?_method"?(?:;.{0,200})?\r?\n(?:.{1,200}\r?\n){0,8}\r?\n(\w+)/gi;
+
+/** Several frameworks take a POST's `_method`, in its query or its form, for the real one. Of two, some take the last. */
 function overridesIn(call: Call): string[] {
   const methods = methodOverrides(call);
   if (call.method !== 'POST') return methods;
-  const form = mediaTypeOf(call.headers) === 'application/x-www-form-urlencoded' ? `?${call.body}` : '';
-  return [...methods, ...[call.uri, form].flatMap((text) => parameterOf(text, '_method')?.toUpperCase() ?? [])];
+  const type = mediaTypeOf(call.headers);
+  // Rack takes a body without a type for a form.
+  const form = type === '' || type === 'application/x-www-form-urlencoded' ? `?${call.body}` : '';
+  const fields = [call.uri, form].flatMap(parametersOf).filter((field) => nameOf(field) === '_method');
+  const parts = type === 'multipart/form-data' ? [...call.body.toString('latin1').matchAll(METHOD_PART)] : [];
+  const named = [...fields.map(valueIn), ...parts.map(([, method = '']) => method)];
+  return [...new Set([...methods, ...named.map((method) => method.toUpperCase())])];
 }

@@ -21,6 +21,7 @@ function guardsOf(routes) {
 }
 
 const guards = guardsOf([{ path: '/admin' }, { method: 'DELETE', path: '/todos/{id}' }]);
+const METHOD_PART = '--b\r\nContent-Disposition: form-data; name="_method"\r\n\r\nDELETE\r\n--b--';
 const FORM = { 'Content-Type': 'application/x-www-form-urlencoded' };
 
 test.each([
@@ -50,6 +51,9 @@ test('a path with too many readings is refused', () => {
 test.each([
   ['/todos/1', { headers: { 'X-HTTP-Method-Override': 'delete' } }],
   ['/todos/1?_method=DELETE', {}],
+  ['/todos/1?_method=POST&_method=DELETE', {}],
+  ['/todos/1', { body: '_method=DELETE' }],
+  ['/todos/1', { headers: { 'Content-Type': 'multipart/form-data; boundary=b' }, body: METHOD_PART }],
   ['/todos/1', { headers: FORM, body: 'a=1&_method=delete' }],
 ])('a POST to %s with %j gets the rule of the DELETE', (uri, call) => {
   expect(guards(uri, { method: 'POST', ...call })).toEqual(['/todos/{id}']);
@@ -108,4 +112,10 @@ test.each([
   ['/other/../admin', 'refused'],
 ])('an X-Original-URL of %s gets %j', (value, expected) => {
   expect(guards('/other', { headers: { 'X-Original-URL': value } })).toEqual(expected);
+});
+
+test('a call with many overrides is refused', () => {
+  expect(guards('/admin', { method: 'POST', body: [...'ABCDE'].map((one) => `_method=${one}`).join('&') })).toBe(
+    'refused',
+  );
 });
