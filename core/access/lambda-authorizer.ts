@@ -3,12 +3,12 @@ import type { Authorizer } from '../config/authorizer.ts';
 import { type Call, type Grant, NO_BODY } from '../http/call.ts';
 import { codeOf, Fault } from '../http/errors.ts';
 import { withoutHeaders } from '../http/headers.ts';
-import { pathOf } from '../http/uri.ts';
+import { pathOf, percentDecode } from '../http/uri.ts';
 import { proxyEvent } from '../routing/proxy-event.ts';
 import { type Answer, AnswerCache } from './cache.ts';
 import { failed, forbidden, identityOf, type Judge, type JudgePorts, unauthorized } from './judge.ts';
 import { matchesGlob, type Policy, policySchema } from './policy.ts';
-import { foldCase, readingsOf } from './readings.ts';
+import { FORMAT_SUFFIX, foldCase, readingsOf } from './readings.ts';
 import type { Rule } from './rules.ts';
 
 const result = v.pipe(
@@ -90,12 +90,14 @@ function effectOf({ allowed, denied }: Policy, root: string, uri: string): 'allo
   const path = pathOf(uri);
   if (denied.length > 0) {
     const readings = readingsOf(uri);
-    const arns = [path, ...(readings ?? []).flatMap((reading) => [reading, `${reading}/`])].map((reading) =>
-      foldCase(root + reading),
-    );
+    const arns = [
+      path,
+      ...(readings ?? []).flatMap((reading) => [reading, `${reading}/`, reading.replace(FORMAT_SUFFIX, '')]),
+    ].map((reading) => foldCase(root + reading));
     const roots = root.endsWith('/HEAD') ? [...arns, ...arns.map((arn) => arn.replace('/head/', '/get/'))] : arns;
+    const patterns = denied.flatMap((pattern) => (pattern.includes('%') ? [pattern, percentDecode(pattern)] : pattern));
     const isDenied = (pattern: string): boolean => roots.some((arn) => matchesGlob(arn, foldCase(pattern)));
-    if (!readings || denied.some(isDenied)) return 'deny';
+    if (!readings || patterns.some(isDenied)) return 'deny';
   }
   return allowed.some((pattern) => matchesGlob(root + path, pattern)) ? 'allow' : undefined;
 }

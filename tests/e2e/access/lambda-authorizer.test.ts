@@ -176,8 +176,8 @@ describe('asking', () => {
   });
 
   test('a denial wins, however its path is spelled', async () => {
-    judgeBy(() => answer([allow('*'), deny(`${ARN}/*/token/secret`)]));
-    const spellings = ['secret', 'SECRET', '%73ecret', 'secret/', '/secret', 'secret;v=1'];
+    judgeBy(() => answer([allow('*'), deny([`${ARN}/*/token/secret`, `${ARN}/*/token/a%40b`])]));
+    const spellings = ['secret', 'SECRET', '%73ecret', 'secret/', '/secret', 'secret;v=1', 'secret.json', 'a@b'];
     expect(await statuses([...spellings, 'other'].map((id) => `/token/${id}`))).toEqual([
       ...spellings.map(() => 403),
       200,
