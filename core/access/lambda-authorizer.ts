@@ -117,7 +117,9 @@ function eventOf({ type, payload = '1.0' }: Authorizer, { call, rule, identity, 
   if (payload === '2.0') return { ...event, type: 'REQUEST', routeArn: arn, identitySource: identity };
   // Where a function's event has null, a REST API gives its authorizer an empty object.
   const filled = Object.entries(event).map(([name, value]) => [name, value ?? {}]);
-  return { type: 'REQUEST', methodArn: arn, ...Object.fromEntries(filled) };
+  // An HTTP API adds these under 1.0, and its authorizers may read nothing else.
+  const sources = identity.length > 0 && { identitySource: identity.join(), authorizationToken: identity.join() };
+  return { type: 'REQUEST', methodArn: arn, ...sources, ...Object.fromEntries(filled) };
 }
 
 async function askFunction(

@@ -92,6 +92,8 @@ describe('a request authorizer', () => {
     expect(event).toMatchObject({
       type: 'REQUEST',
       methodArn: `${ARN}/POST/rest/7`,
+      identitySource: `${token},t`,
+      authorizationToken: `${token},t`,
       resource: '/rest/{id}',
       path: '/rest/7',
       httpMethod: 'POST',
