@@ -47,16 +47,20 @@ export function signingKeys(
     return createLocalJWKSet(set);
   };
 
-  let latest: { readonly keys: Promise<JWTVerifyGetKey>; readonly at: number } | undefined;
-  const keysWithin = (ms: number): Promise<JWTVerifyGetKey> => {
-    if (latest && clock.now() - latest.at < ms) return latest.keys;
-    const previous = latest;
-    const next = { keys: load(), at: clock.now() };
-    latest = next;
-    next.keys.catch(() => {
-      if (latest === next) latest = previous;
-    });
-    return next.keys;
+  let known: { readonly keys: JWTVerifyGetKey; readonly at: number } | undefined;
+  let loading: Promise<JWTVerifyGetKey> | undefined;
+  // A token whose key is known neither waits for a fetch that another has set off, nor fails with it.
+  const keysWithin = async (ms: number): Promise<JWTVerifyGetKey> => {
+    if (known && clock.now() - known.at < ms) return known.keys;
+    loading ??= load()
+      .then((keys) => {
+        known = { keys, at: clock.now() };
+        return keys;
+      })
+      .finally(() => {
+        loading = undefined;
+      });
+    return loading;
   };
 
   return async (header, token) => {
