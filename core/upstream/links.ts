@@ -13,9 +13,12 @@ const mayLink = (header: Header): boolean =>
 
 /** Rewrites each header whose URL points into the service, so that it leads to the same place through Sheaf. */
 export function withOwnLinks(reply: Reply, { url }: Service, base: string): Reply {
-  if (url === undefined || !reply.headers.some(mayLink)) return reply;
-  const [service, gateway] = [new URL(url), URL.canParse(base) ? new URL(base) : new URL(NO_BASE)];
-  const [root, stage] = [withoutTrailingSlash(service.pathname), withoutTrailingSlash(gateway.pathname)];
+  if (!reply.headers.some(mayLink)) return reply;
+  const gateway = new URL(URL.canParse(base) ? base : NO_BASE);
+  const service = url === undefined ? undefined : new URL(url);
+  const [root, stage] = [withoutTrailingSlash(service?.pathname ?? ''), withoutTrailingSlash(gateway.pathname)];
+  // A function sees Sheaf's host, so its links can lack only the stage.
+  if (!service && stage === '') return reply;
   const isAt = (path: string, prefix: string): boolean =>
     path.startsWith(prefix) && /^(?:[/?#]|$)/.test(path.slice(prefix.length));
   const rebased = (path: string, to: string): string | undefined =>
@@ -26,14 +29,16 @@ export function withOwnLinks(reply: Reply, { url }: Service, base: string): Repl
     const named = host.toLowerCase().replace(/:(?:80|443)$/, '');
     // A service that believes X-Forwarded-Host writes Sheaf's host, but still its own base path and no stage.
     const isInto =
-      named === service.host || (named === gateway.host && !(stage !== '' && root === '' && isAt(path, stage)));
+      named === service?.host || (named === gateway.host && !(stage !== '' && root === '' && isAt(path, stage)));
     return (isInto ? rebased(path, base === NO_BASE ? '' : base) : undefined) ?? found;
   };
   const rewritten = (header: Header): Header => {
     const [name, value] = header;
     if (!mayLink(header) || NO_LINKS.test(name)) return header;
     const paths = OF_PATHS.test(name)
-      ? value.replace(/(?<=^|<)\/(?!\/)[^>]*/g, (path) => rebased(path, stage) ?? path)
+      ? value.replace(/(?<=^|<)\/(?!\/)[^>]*/g, (path) =>
+          !service && isAt(path, stage) ? path : (rebased(path, stage) ?? path),
+        )
       : value;
     return [name, paths.replace(/(?<=^|[\s<"',]|^\d+; ?url=)(?:https?:)?\/\/([^\s/?#<>"',;]+)([^\s<>"]*)/gi, absolute)];
   };

@@ -40,3 +40,13 @@ test('a direct invocation gets paths, none of which names another host', () => {
   expect(rewritten('Location', 'http://inner/v1/a', 'http://inner/v1', NO_BASE)).toBe('/a');
   expect(rewritten('Location', '/v1//other.example', 'http://inner/v1', NO_BASE)).toBe('/other.example');
 });
+
+test.each([
+  ['/a', '/prod/a'],
+  ['/prod/a', '/prod/a'],
+  ['https://api.example/a', `${STAGED}/a`],
+  [`${STAGED}/a`, `${STAGED}/a`],
+  ['https://other.example/a', 'https://other.example/a'],
+])("a function's Location of %s becomes %s", (value, expected) => {
+  expect(rewritten('Location', value, undefined)).toBe(expected);
+});
