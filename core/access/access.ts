@@ -11,6 +11,7 @@ import {
   succeeded,
 } from '../http/call.ts';
 import { Fault, messageOf } from '../http/errors.ts';
+import { withoutHeaders } from '../http/headers.ts';
 import type { Store } from '../ports/store.ts';
 import { onAbort } from '../scheduling/abort.ts';
 import { outerPrincipal, sourceIpOf } from './caller.ts';
@@ -18,7 +19,7 @@ import { iamJudge } from './iam-authorizer.ts';
 import type { Judge, JudgePorts } from './judge.ts';
 import { lambdaJudge } from './lambda-authorizer.ts';
 import { type Allowance, Quota } from './quota.ts';
-import { createRules } from './rules.ts';
+import { createRules, URL_OVERRIDE } from './rules.ts';
 
 /** Resolves to the call with what its authorizer has granted, or to the fault that refuses it. */
 export type Authorize = (call: Call) => Promise<Call | Fault>;
@@ -109,9 +110,11 @@ export async function createAccess({ services, authorizers, limits }: Config, po
   };
 
   const wrap: Access['wrap'] = (send) => async (call, signal) => {
-    if (call.role === 'undo') return send(call, signal);
-    if (call.role === 'snapshot')
-      return isGuarded(call) ? withoutContent(await send(call, signal)) : send(call, signal);
+    if (call.role === 'undo' || call.role === 'snapshot') {
+      // Nobody judges Sheaf's own calls, so no header of the caller's may point one elsewhere.
+      const own = { ...call, headers: withoutHeaders(call.headers, URL_OVERRIDE) };
+      return call.role === 'snapshot' && isGuarded(own) ? withoutContent(await send(own, signal)) : send(own, signal);
+    }
     const account = quota && accounts.get(call.scope);
     if (account && account.unspent + account.left <= 0) return replyOf(quota.refusal(1, account.endsAt));
     if (account) account.unspent--;

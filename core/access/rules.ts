@@ -19,7 +19,7 @@ export interface Rule {
 /** Each rule that a call must pass, however a service reads it. That of its own route comes first. */
 export type RulesFor = (call: Call) => readonly Rule[] | Fault;
 
-const URL_OVERRIDE = /^x[-_](?:original|rewrite)[-_]url$/i;
+export const URL_OVERRIDE = /^x[-_](?:original|rewrite)[-_]url$/i;
 /** Each one multiplies the questions to an authorizer. */
 const MAX_OVERRIDES = 4;
 

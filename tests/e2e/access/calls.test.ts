@@ -179,6 +179,22 @@ describe('a unit', () => {
     expect(text).not.toContain('4711');
   });
 
+  test("the caller's X-Original-URL does not go with them", async () => {
+    const requests = [write('post', '/orders', {}), REFUSED];
+    await gateway.post(COMPOSITE, { requests }, { ...as('writer'), 'X-Original-URL': '/orders/1' });
+    expect(service.lines()).toContain('DELETE /orders/101');
+    expect(service.seen.filter(({ method, headers }) => method !== 'POST' && headers['x-original-url'])).toEqual([]);
+  });
+
+  test("an inclusion's reply does not show a root that the caller may not read", async () => {
+    service.handle = ({ method }, response) =>
+      reply(response, method === 'GET' ? 200 : 201, {
+        data: { attributes: { id: 5, ...(method === 'GET' && { pin: 4711 }) } },
+      });
+    const { status, text } = await gateway.post('/orders', withNote('/orders/this/notes'), as('writer'));
+    expect([status, text.includes('4711')]).toEqual([201, false]);
+  });
+
   test('a snapshot that fails does not pass on what the service said', async () => {
     service.handle = (_, response) => reply(response, 409, { pin: 4711 }, { 'X-Pin': '4711' });
     const { json, text } = await composite('writer', rename, REFUSED);
