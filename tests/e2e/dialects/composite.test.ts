@@ -84,7 +84,13 @@ test('a failure keeps the earlier entries, and skips the later ones and every se
       selections: [{ skipped: true }],
     },
   ]);
-  expect(service.lines()).toEqual(['POST /orders', 'POST /last', 'DELETE /orders/101']);
+  expect(service.lines()).toEqual([
+    'POST /orders',
+    'GET /orders/101',
+    'POST /last',
+    'GET /orders/101',
+    'DELETE /orders/101',
+  ]);
 });
 
 test.each([

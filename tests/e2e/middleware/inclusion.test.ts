@@ -160,7 +160,7 @@ describe('a body as tools send it', () => {
     [gzipSync(text), { 'Content-Encoding': 'gzip' }],
   ])('form %# is read like a clean one, digits and all', async (body, headers) => {
     await post(body, headers);
-    expect(service.seen.slice(0, 2).map((seen) => seen.text)).toEqual([
+    expect(service.seen.filter(({ method }) => method !== 'GET').map((seen) => seen.text)).toEqual([
       '{"data":{"attributes":{"n":9007199254740993}}}',
       '{"data":{"attributes":{"é":1.10}}}',
     ]);
@@ -195,8 +195,8 @@ describe('inside a batch', () => {
     await gateway.post('/$batch', {
       requests: bodies.map((body, id) => ({ id, method: 'POST', url: ORDERS, body, atomicityGroup: 'g' })),
     });
-    expect([service.lines().slice(-2), store.state()]).toEqual([
-      [`DELETE ${ORDERS}/101/contacts/102`, `DELETE ${ORDERS}/101`],
+    expect([service.lines().slice(-4), store.state()]).toEqual([
+      [`${ORDERS}/101/contacts/102`, `${ORDERS}/101`].flatMap((path) => [`GET ${path}`, `DELETE ${path}`]),
       INITIAL,
     ]);
   });

@@ -1,11 +1,9 @@
-import { systemClock as clock } from '../../../adapters/clock.ts';
 import { fileStores } from '../../../adapters/store/files.ts';
-import { Lease } from '../../../core/unit/journal/lease.ts';
 import { scratch } from '../../support/cleanup.ts';
 import { configFile, only, sheaf, startGateway, times } from '../../support/gateway.ts';
 import { reply, startService } from '../../support/service.ts';
 import { COMPOSITE, REFUSED, shop, write } from '../../support/shop.ts';
-import { BOTH_STORES, journalOf, startTable, storedText, unitsIn } from '../../support/stores.ts';
+import { journalOf, startTable, storedText, unitsIn } from '../../support/stores.ts';
 import { gate, sleep, until } from '../../support/waiting.ts';
 
 const INITIAL = { '/orders/1': { id: 1, cups: 2 } };
@@ -33,15 +31,30 @@ async function crashAt(nth, applies, keys = {}, requests = STEPS) {
   return { store, service, gateway, config: configFor(service, keys) };
 }
 
-// The unit and its rollback are ten requests in all.
+const REQUESTS = [
+  ...['POST /orders', 'GET /orders/101'],
+  ...['GET /orders/1', 'PATCH /orders/1', 'GET /orders/1'],
+  ...['POST /lines', 'GET /lines/102'],
+  'POST /last',
+  ...['GET /lines/102', 'DELETE /lines/102'],
+  ...['GET /orders/1', 'PATCH /orders/1', 'GET /orders/1'],
+  ...['GET /orders/101', 'DELETE /orders/101'],
+];
+
+test('a unit looks after each write, and its rollback before each undo', async () => {
+  const service = await startService(shop(INITIAL).handle);
+  await (await startGateway(configFor(service))).post(COMPOSITE, { requests: STEPS });
+  expect(service.lines()).toEqual(REQUESTS);
+});
+
 test.each(
-  times(10, (i) => i + 1).flatMap((nth) => [
+  times(REQUESTS.length, (i) => i + 1).flatMap((nth) => [
     [nth, true],
     [nth, false],
   ]),
 )('killed at request %i (applied: %s), the unit is rolled back or listed', async (nth, applies) => {
   const { store, gateway, config } = await crashAt(nth, applies);
-  expect(await journalOf(gateway)).toMatchObject([{ version: 1, state: 'running' }]);
+  expect(await journalOf(gateway)).toMatchObject([{ version: 2, state: 'running' }]);
   const restarted = await startGateway(config, { dataDir: gateway.dataDir });
   await until(async () => (await journalOf(gateway)).every(({ state }) => state === 'stuck'));
 
@@ -63,7 +76,7 @@ describe('sheaf recover', () => {
     sheaf(['recover', '--config', configFile(config), '--data-dir', gateway.dataDir], { env });
 
   test("it uses the service's own credential, which ordinary calls never get", async () => {
-    const crashed = await crashAt(2, false, { authHeader: 'X-Key', authValue: 'Key ${env:SHOP_KEY}' });
+    const crashed = await crashAt(3, false, { authHeader: 'X-Key', authValue: 'Key ${env:SHOP_KEY}' });
     expect(await recover(crashed)).toMatchObject({
       code: 1,
       stdout: expect.stringContaining('${env:SHOP_KEY} has no value'),
@@ -83,24 +96,31 @@ describe('sheaf recover', () => {
     const secrets = await startService(({ text }, response) =>
       reply(response, 200, { SecretString: `for ${JSON.parse(text).SecretId}` }),
     );
-    const crashed = await crashAt(2, false, { authHeader: 'X-Key', authValue: '${secret:shop/key}' });
+    const crashed = await crashAt(3, false, { authHeader: 'X-Key', authValue: '${secret:shop/key}' });
     await recover(crashed, { AWS_ENDPOINT_URL_SECRETS_MANAGER: secrets.url });
     expect(crashed.service.seen[0].headers['x-key']).toBe('for shop/key');
   });
 
   test("it repeats only the service's recoveryContext of a write", async () => {
     const steps = [write('post', '/orders?tenant=b&appid=hush', {}), STEPS[1]];
-    const crashed = await crashAt(2, false, { recoveryContext: ['x-tenant', 'tenant'] }, steps);
+    const crashed = await crashAt(3, false, { recoveryContext: ['x-tenant', 'tenant'] }, steps);
     expect(storedText(crashed.gateway.dataDir)).not.toMatch(/hush|caller/);
     await recover(crashed);
-    expect(crashed.service.seen).toMatchObject([{ url: '/orders/101?tenant=b', headers: { 'x-tenant': 'b' } }]);
+    expect(crashed.service.seen.map(({ method, url, headers }) => [method, url, headers['x-tenant']])).toEqual([
+      ['GET', '/orders/101?tenant=b', 'b'],
+      ['DELETE', '/orders/101?tenant=b', 'b'],
+    ]);
   });
 
   test.each([
-    [{ tea: 'white', seen: true }, undefined],
-    [{ tea: "another's" }, { tea: "another's" }],
-  ])('it deletes %j only if that is what the unit created', async (found, left) => {
-    const crashed = await crashAt(2, false, {}, [write('post', '/orders', { tea: 'white' }), STEPS[1]]);
+    ['during the GET after it', 2, { id: 101, tea: 'white', note: null }, true],
+    ['during the GET after it', 2, { id: 101, tea: "another's" }, false],
+    ['later', 3, { id: 101, tea: 'white' }, true],
+    ['later', 3, { id: 101, tea: 'white', seen: true }, false],
+    ['later', 3, { id: 101, tea: "another's" }, false],
+  ])('killed %s (request %i), it deletes %j only if that is what the POST made', async (_, nth, found, isOwn) => {
+    const left = isOwn ? undefined : found;
+    const crashed = await crashAt(nth, false, {}, [write('post', '/orders', { tea: 'white' }), STEPS[1]]);
     crashed.store.set('/orders/101', found);
     expect([(await recover(crashed)).code, crashed.store.state()['/orders/101']]).toEqual([left ? 1 : 0, left]);
   });
@@ -109,7 +129,7 @@ describe('sheaf recover', () => {
     'it deletes what a %s created, even if a later write to it is in doubt',
     async (method) => {
       const first = write(method, method === 'put' ? '/orders/101' : '/orders', { tea: 'white' });
-      const crashed = await crashAt(method === 'put' ? 4 : 3, true, {}, [
+      const crashed = await crashAt(method === 'put' ? 5 : 4, true, {}, [
         first,
         write('patch', '/orders/101', { tea: 'red' }),
       ]);
@@ -119,18 +139,19 @@ describe('sheaf recover', () => {
   );
 
   test('without the query of a write, it does not take an unchanged resource for an undone one', async () => {
-    const crashed = await crashAt(3, false, {}, [write('patch', '/orders/1?lang=de', { cups: 3 }), REFUSED]);
+    const crashed = await crashAt(4, false, {}, [write('patch', '/orders/1?api-version=2', { cups: 3 }), STEPS[1]]);
     crashed.store.set('/orders/1', INITIAL['/orders/1']);
     expect(await recover(crashed)).toMatchObject({ code: 1, stdout: expect.stringContaining('which recovery lacks') });
   });
 
   test('several at once undo each write once', async () => {
-    const crashed = await crashAt(4, true);
+    const crashed = await crashAt(6, true);
     const results = await Promise.all(times(3, () => recover(crashed)));
     expect(crashed.service.lines()).toEqual([
       'GET /orders/1',
       'PATCH /orders/1',
       'GET /orders/1',
+      'GET /orders/101',
       'DELETE /orders/101',
     ]);
     expect(results.map(({ stdout }) => stdout).join()).toContain('POST /lines: its outcome is unknown');
@@ -154,12 +175,12 @@ describe('sheaf recover', () => {
 
   test('a record of a later format is listed, and left as it is', async () => {
     const dataDir = scratch();
-    await fileStores(dataDir)('units').put('u1', '{"version":2}', undefined);
+    await fileStores(dataDir)('units').put('u1', '{"version":3}', undefined);
     expect(await recover({ config: {}, gateway: { dataDir } })).toMatchObject({
       code: 1,
-      stdout: expect.stringContaining('format version 2'),
+      stdout: expect.stringContaining('format version 3'),
     });
-    expect(await journalOf({ dataDir })).toEqual([{ version: 2 }]);
+    expect(await journalOf({ dataDir })).toEqual([{ version: 3, writes: [] }]);
   });
 
   test('a record of format 1 is rolled back, in a table too', async () => {
@@ -219,50 +240,20 @@ describe('sheaf recover', () => {
 test('an owner that was frozen past its lease sends no further write', async () => {
   const store = shop(INITIAL);
   const service = await startService((seen, response) => {
-    if (service.seen.length === 2) gateway.child.kill('SIGSTOP');
+    if (service.seen.length === 3) gateway.child.kill('SIGSTOP');
     store.handle(seen, response);
   });
   const gateway = await startGateway(configFor(service));
   const running = gateway.post(COMPOSITE, { requests: STEPS.slice(0, 3) });
-  await until(() => service.seen.length === 2);
+  await until(() => service.seen.length === 3);
   await sheaf(['recover', '--config', configFile(configFor(service)), '--data-dir', gateway.dataDir]);
   gateway.child.kill('SIGCONT');
   expect([(await running).json.requestFailed, store.state()]).toEqual([true, INITIAL]);
-  expect(service.lines()).toEqual(['POST /orders', 'GET /orders/1', 'DELETE /orders/101']);
-});
-
-describe.each(BOTH_STORES)('a lease on %s', (_, open) => {
-  const record = {
-    version: 1,
-    id: 'u',
-    requestId: 'r',
-    startedAt: 1,
-    state: 'running',
-    owner: '',
-    leaseUntil: 0,
-    attempts: 0,
-    retryAt: 0,
-    writes: [],
-  };
-
-  test('it survives a write that arrived but seemed to fail, and ends with the record gone', async () => {
-    const store = (await open())('units');
-    let failures = 1;
-    const put = (...args) =>
-      store.put(...args).then((revision) => (failures-- > 0 ? Promise.reject(new Error('lost reply')) : revision));
-    const lease = new Lease({ store: { ...store, put }, clock, leaseMs: 60_000 }, record);
-    await expect(lease.save()).rejects.toThrow('lost reply');
-    await lease.finish();
-    expect(await store.list()).toEqual([]);
-  });
-
-  test('once another has taken the unit over, the first owner cannot finish it', async () => {
-    const journal = { store: (await open())('units'), clock, leaseMs: 60_000 };
-    const first = new Lease(journal, record);
-    await first.save();
-    const second = new Lease(journal, record, (await journal.store.get('u')).revision);
-    await second.release();
-    await expect(first.finish()).rejects.toThrow('another owner');
-    expect([await first.isHeld(), (await journal.store.list()).length]).toEqual([false, 1]);
-  });
+  expect(service.lines()).toEqual([
+    'POST /orders',
+    'GET /orders/101',
+    'GET /orders/1',
+    'GET /orders/101',
+    'DELETE /orders/101',
+  ]);
 });

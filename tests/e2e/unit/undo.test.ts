@@ -14,6 +14,8 @@ beforeAll(async () => {
 const rollbackOf = async (...requests) =>
   (await gateway.post(COMPOSITE, { requests: [...requests, REFUSED] })).json.rollback;
 
+const deletedUrl = () => service.seen.find(({ method }) => method === 'DELETE')?.url;
+
 /** A service with one order. `apply` writes to it, or returns a status to refuse with. */
 function order(
   fields,
@@ -114,7 +116,7 @@ test.each([
   ['its parent, by the id in the path', '/carts/7/items', { sku: 'a' }, { id: 7, total: 3 }, undefined],
 ])('a POST that is answered with %s', async (_, uri, body, answer, deleted) => {
   service.reset(({ path }, response) => reply(response, path === '/last' ? 422 : 200, answer));
-  expect([await rollbackOf(write('post', uri, body)), service.seen[2]?.url]).toEqual([
+  expect([await rollbackOf(write('post', uri, body)), deletedUrl()]).toEqual([
     deleted ? 'complete' : 'incomplete',
     deleted,
   ]);
@@ -206,7 +208,7 @@ test('a write of tens of thousands of fields is undone', async () => {
   expect([rollback, own.key7, own.texts.key7]).toEqual(['complete', 'old', 'old']);
 });
 
-describe('where a GET shows a stand-in for a value', () => {
+describe('where a GET shows a masked value', () => {
   const HOOK = { id: 1, name: 'old', secret: 'sesame-1111' };
   const starred = (own) => ({ ...own, secret: own.secret && '********' });
 

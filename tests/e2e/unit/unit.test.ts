@@ -170,7 +170,7 @@ describe('undoing', () => {
       },
     ]);
     expect(await journalOf(gateway)).toContainEqual(
-      expect.objectContaining({ version: 1, id: json.unitId, state: 'stuck' }),
+      expect.objectContaining({ version: 2, id: json.unitId, state: 'stuck' }),
     );
   });
 
@@ -247,11 +247,11 @@ describe('undoing', () => {
       body,
       signal: leaving.signal,
     });
-    await until(() => service.seen.length === 2);
+    await until(() => service.urls().includes('/slow'));
     leaving.abort();
     await sending.catch(() => gateway.send('/_sheaf/health'));
     left.open();
-    await until(() => service.seen.length === 4);
+    await until(() => writesSeen().length === 4);
     expect([writesSeen().slice(2), store.state()]).toEqual([['DELETE /slow/102', 'DELETE /orders/101'], INITIAL]);
   });
 
