@@ -60,6 +60,18 @@ describe.each(BOTH_STORES)('a store on %s', (_, open) => {
     }
   });
 
+  test('a listing by prefix has just the keys that start with it', async () => {
+    const keys = stores('keys');
+    for (const key of ['u', 'u#0', 'u#10', 'u2#0', 'U#0', 'é.#/']) await keys.put(key, key, undefined);
+    const listed = async (prefix) => (await keys.list(prefix)).map(({ value }) => value).sort();
+    expect([await listed('u#'), await listed('é.'), await listed('#'), (await listed('')).length]).toEqual([
+      ['u#0', 'u#10'],
+      ['é.#/'],
+      [],
+      6,
+    ]);
+  });
+
   test('a listing is whole, however long', async () => {
     const stats = stores('stats');
     await Promise.all(times(12, (i) => stats.put(`${i}`, randomBytes(150_000).toString('base64'), undefined)));

@@ -137,3 +137,61 @@ test.each([
   const { json } = await gateway.post(COMPOSITE, { requests: [create({ id: '$.id' }), write(method, uri, {})] });
   expect([json, service.seen]).toMatchObject([{ failedCall, responses: [{ skipped: true }, { status: 404 }] }, []]);
 });
+
+const postText = (text) =>
+  gateway.send(COMPOSITE, { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: text });
+
+test('a parameter keeps its digits, and may have any name', async () => {
+  const parameters = '{"id": 9007199254740993, "v": 1.10, "prototype": true, "__proto__": "a"}';
+  await postText(`{"requests": [{"method": "delete", "uri": "/orders", "parameters": ${parameters}}]}`);
+  expect(service.lines()).toEqual(['DELETE /orders?id=9007199254740993&v=1.10&prototype=true&__proto__=a']);
+});
+
+test.each([[[]], [null], [{}]])('a parameter of %j is refused, not left out', async (id) => {
+  const { status, json } = await gateway.post(COMPOSITE, {
+    requests: [write('delete', '/orders', undefined, { parameters: { id } })],
+  });
+  expect([status, json.userMessage, service.seen]).toEqual([400, expect.stringContaining('parameters.id'), []]);
+});
+
+test('a condition on the whole composite is refused, and one on a request guards that request', async () => {
+  const stale = { 'If-Match': '"stale"' };
+  const change = write('patch', '/orders/1', { tea: 'mint' });
+  const outer = await gateway.post(COMPOSITE, { requests: [change] }, stale);
+  expect([outer.status, outer.json.userMessage, service.seen]).toEqual([400, expect.stringContaining('"headers"'), []]);
+
+  const { json } = await gateway.post(COMPOSITE, { requests: [create({}), { ...change, headers: stale }] });
+  expect([json.responses[1].status, json.rollback, store.state()]).toEqual([
+    412,
+    'complete',
+    { '/orders/1': { id: 1 } },
+  ]);
+});
+
+test('no call asks for an encoding that Sheaf cannot read', async () => {
+  const body = { requests: [create({})], selections: [{ uri: '/orders/1' }] };
+  await gateway.post(COMPOSITE, body, { 'Accept-Encoding': 'gzip, zstd' });
+  expect(service.seen.map(({ headers }) => headers['accept-encoding']).join()).not.toContain('zstd');
+});
+
+test.each([
+  ['Hello $${name}', 'Hello ${name}'],
+  ['${$}{id}', '${id}'],
+  ['$${id}', '$101'],
+])('%s is sent as %s', async (text, sent) => {
+  await gateway.post(COMPOSITE, { requests: [create({ id: '$.id' }), write('post', '/orders', { text })] });
+  expect(store.state()['/orders/102'].text).toBe(sent);
+});
+
+test.each([
+  ['values', times(300, () => '${big}')],
+  ['one text', '${big}'.repeat(300)],
+])('a variable that is used 300 times as %s fails the unit at maxBatchBytes', async (_, copies) => {
+  const first = write('post', '/orders', { big: 'x'.repeat(2 ** 20) }, { vars: [{ name: 'big', path: '$.big' }] });
+  const { json } = await gateway.post(COMPOSITE, { requests: [first, write('post', '/orders', { copies })] });
+  expect([json.rollback, JSON.stringify(json.responses[1]), Object.keys(store.state())]).toEqual([
+    'complete',
+    expect.stringContaining('maxBatchBytes'),
+    ['/orders/1'],
+  ]);
+});

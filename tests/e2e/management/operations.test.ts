@@ -112,6 +112,14 @@ describe('the OpenAPI documents', () => {
     },
   );
 
+  test("a service's resources are described", async () => {
+    const { resources } = (await specFor('config')).definitions.Service.properties;
+    const fits = (value) => new Ajv({ strict: false }).validate(resources, value);
+    const undo = { POST: { method: 'POST', uri: '/a/{id}/refunds', body: { a: 1 } }, DELETE: 'report' };
+    const entry = { item: '/a/{id}', create: ['/a'], shownAs: { b_id: 'b.id' }, version: { field: 'v' }, undo };
+    expect([[entry], [{ ...entry, create: '/a' }], [{ create: '/a' }]].map(fits)).toEqual([true, true, false]);
+  });
+
   test('attributes carry their markers', async () => {
     expect((await specFor('config')).definitions.Service.properties).toMatchObject({
       name: { 'x-identifying': true, 'x-requiredPost': true },

@@ -49,6 +49,16 @@ test("a POST writes the root, its children, and then the root's references; the 
   expect(json).toEqual({ data: { attributes: { id: 101, tea: 'white', buyer: { id: 102 }, all: [{ id: 102 }] } } });
 });
 
+test('the reply is the root alone, even if the query asks for its children', async () => {
+  service.reset((seen, response) => {
+    const [status, body, headers] = store.apply(seen);
+    reply(response, status, seen.query.has('include') ? { ...body, included: { Contact: [] } } : body, headers);
+  });
+  expect((await send('POST', `${ORDERS}?include=contacts`, bodyOf({}, contact()))).json).toEqual({
+    data: { attributes: { id: 101 } },
+  });
+});
+
 test('a refid may be a bare string, and `this` needs no Location', async () => {
   service.reset(shop({}, { wrapped: true, location: false }).handle);
   expect(

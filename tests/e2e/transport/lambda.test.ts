@@ -3,6 +3,7 @@ import { listen, localAws } from '../../../examples/loopback.ts';
 import { managed } from '../../support/cleanup.ts';
 import { get, startGateway, times } from '../../support/gateway.ts';
 import { closedPort, reply, startService } from '../../support/service.ts';
+import { COMPOSITE } from '../../support/shop.ts';
 import { gate, sleep } from '../../support/waiting.ts';
 
 const config = {
@@ -125,6 +126,16 @@ describe('Lambda itself', () => {
     lambda.reset(handle);
     expect(await gateway.results([write])).toMatchObject([{ status, body: { reason } }]);
     expect(lambda.seen).toHaveLength(1);
+  });
+
+  test.each([
+    ...['ResourceNotReady', 'EC2Throttled', 'EC2AccessDenied', 'EC2Unexpected', 'ENILimitReached', 'KMSDisabled'],
+    ...['SubnetIPAddressLimitReached', 'InvalidSubnetID', 'InvalidSecurityGroupID', 'InvalidRuntime', 'InvalidZipFile'],
+  ])('%sException means never sent, so a unit is not left stuck', async (name) => {
+    lambda.reset(failing(502, `${name}Exception`));
+    expect((await gateway.results([write]))[0].body['error-details']).toEqual({ outcome: 'never-sent' });
+    const { status, json } = await gateway.post(COMPOSITE, { requests: [write] });
+    expect([status, json.rollback]).toEqual([503, 'complete']);
   });
 
   test('a reset connection does not fail a read', async () => {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { fileStores } from '../../../adapters/store/files.ts';
 import { scratch } from '../../support/cleanup.ts';
 import { configFile, only, sheaf, startGateway, times } from '../../support/gateway.ts';
@@ -121,7 +122,7 @@ describe('sheaf recover', () => {
   ])('killed %s (request %i), it deletes %j only if that is what the POST made', async (_, nth, found, isOwn) => {
     const left = isOwn ? undefined : found;
     const crashed = await crashAt(nth, false, {}, [write('post', '/orders', { tea: 'white' }), STEPS[1]]);
-    crashed.store.set('/orders/101', found);
+    if (!isDeepStrictEqual(crashed.store.state()['/orders/101'], found)) crashed.store.set('/orders/101', found);
     expect([(await recover(crashed)).code, crashed.store.state()['/orders/101']]).toEqual([left ? 1 : 0, left]);
   });
 
