@@ -1,4 +1,4 @@
-import { normalPath, percentEncode, withoutTrailingSlash } from '../http/uri.ts';
+import { normalPath, percentDecode, percentEncode, withoutTrailingSlash } from '../http/uri.ts';
 
 // The address of a resource's members, such as `/rooms/{number}/` or `/odata/Books({ID})`.
 
@@ -14,9 +14,10 @@ const isQuoted = (template: string, at: number): boolean => template[at - 1] ===
 export function valuesIn(template: string, path: string): string[] | undefined {
   const literals = normalPath(template).split(/\{[^{}]*\}/);
   const pattern = literals.map((literal) => literal.replace(/[^\w/]/g, '\\$&')).join('([^/]+)');
-  const values = new RegExp(`^${pattern}$`).exec(normalPath(path))?.slice(1);
+  // A normal path keeps a slash in a value as %2F, so a percent sign must stay encoded too.
+  const values = new RegExp(`^${pattern}$`).exec(normalPath(path.replaceAll('%25', '%2525')))?.slice(1);
   return values?.map((value, index) =>
-    (literals[index]?.endsWith("'") ? value.replaceAll("''", "'") : value).replaceAll('%2F', '/'),
+    (literals[index]?.endsWith("'") ? value.replaceAll("''", "'") : value).replace(/%2F|%25/g, percentDecode),
   );
 }
 
