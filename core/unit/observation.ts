@@ -14,7 +14,7 @@ import { needsBefore, planCall } from './undo/plan-call.ts';
 import { planCreate } from './undo/plan-create.ts';
 import { planUpdate } from './undo/plan-update.ts';
 import { namedBy, type UndoRule } from './undo/rule.ts';
-import { guarded, isAbsent, type Snapshot, type Snapshots, showsTheSame } from './undo/snapshot.ts';
+import { guarded, isAbsent, type Snapshot, type Snapshots, showsAllOf, showsTheSame } from './undo/snapshot.ts';
 import { fieldsIn } from './undo/verification.ts';
 
 /** What is known of a write that has succeeded. */
@@ -41,6 +41,8 @@ export class Observation {
   readonly #ports: ObservationPorts;
   /** If the resource was there. */
   #before: Snapshot | undefined;
+  /** What the GET showed with all the write's parameters. */
+  #whole: Reply | undefined;
   #sentAt = 0;
 
   constructor(part: string, call: Call, rule: UndoRule, ports: ObservationPorts) {
@@ -60,7 +62,7 @@ export class Observation {
       const whole = await snapshots.take(pathOf(call.uri));
       const isNew = call.method === 'PUT' && whole.reply.status === 404 && !whole.reply.fault;
       if (!isNew && !succeeded(whole.reply)) throw new StepFailed(this.#part, snapshots.callFor(whole), whole.reply);
-      if (!isNew) this.#before = await snapshots.narrowed(whole);
+      if (!isNew) [this.#whole, this.#before] = [whole.reply, await snapshots.narrowed(whole)];
       if (
         call.method === 'PATCH' &&
         !fieldsIn(whole.reply, readingOf(call, rawJsonOf(whole.reply), rule.match?.resource))
@@ -89,13 +91,17 @@ export class Observation {
     if (address === undefined) return { address, parameters, ...planner(undefined) };
 
     await record({ address, parameters: snapshots.parameters, ...planner(undefined) });
-    let after = await (before
+    const after = await (before
       ? snapshots.take(before.path, parameters)
       : snapshots.takeEitherSpelling(address, isGuess));
     // The parameters that made no difference before may have chosen between two copies that were alike.
     if (before && parameters.length < snapshots.parameters.length && showsTheSame(after.reply, before.reply)) {
       const whole = await snapshots.take(before.path);
-      if (succeeded(whole.reply) && !showsTheSame(whole.reply, before.reply)) after = whole;
+      if (succeeded(whole.reply) && !showsAllOf(before.reply, whole.reply)) {
+        // What the other copy has in addition must not be written to this one.
+        const own = this.#plannerFor(reply, address, isGuess, this.#whole);
+        if (typeof own !== 'string') return { address: whole.path, parameters: whole.parameters, ...own(whole.reply) };
+      }
     }
     return { address: after.path, parameters: after.parameters, ...planner(after.reply) };
   }

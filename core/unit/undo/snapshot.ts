@@ -77,8 +77,8 @@ export class Snapshots {
   }
 
   /**
-   * The same snapshot with just the parameters that say where the resource lives. Any other, such as a condition or a
-   * version, would mislead the GET after the write. What a GET shows with and without each one tells them apart.
+   * The same snapshot with just the parameters that say where the resource lives. Any other, such as a condition, a
+   * version or a choice of fields, would mislead the GET after the write. Without it, a GET shows no less.
    */
   async narrowed(whole: Snapshot): Promise<Snapshot> {
     const optional = whole.parameters.filter((parameter) => !this.#isNeeded(parameter));
@@ -88,7 +88,7 @@ export class Snapshots {
       const parameters = best.parameters.filter((parameter) => !dropped.includes(parameter));
       if (parameters.length === best.parameters.length) continue;
       const trial = await this.take(whole.path, parameters);
-      if (showsTheSame(trial.reply, whole.reply)) best = trial;
+      if (showsAllOf(trial.reply, best.reply)) best = trial;
     }
     return best;
   }
@@ -101,10 +101,15 @@ export class Snapshots {
 export const readParameters = (read: string | undefined): string[] =>
   parametersOf(`?${read?.replace(/^\?/, '') ?? ''}`);
 
-export function showsTheSame(a: Reply, b: Reply): boolean {
+/** Whether `a` shows each field that `b` does, with the same value. It may show more. */
+export function showsAllOf(a: Reply, b: Reply): boolean {
+  if (!succeeded(a) || !succeeded(b)) return false;
   const reading = { view: viewOf(rawJsonOf(a), []), isDeclared: false, ignored: [], data: [] };
-  return succeeded(a) && succeeded(b) && differing(digestsOf(a, reading), digestsOf(b, reading)).length === 0;
+  const shown = digestsOf(b, reading);
+  return differing(digestsOf(a, reading), shown).every((name) => !shown.has(name));
 }
+
+export const showsTheSame = (a: Reply, b: Reply): boolean => showsAllOf(a, b) && showsAllOf(b, a);
 
 export const isAbsent = ({ status, fault }: Reply): boolean => !fault && (status === 404 || status === 410);
 

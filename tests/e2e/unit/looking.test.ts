@@ -177,17 +177,20 @@ describe.each(['patch', 'put'])('a %s', (method) => {
     ]);
   });
 
-  test.each([{ tea: 'grün' }, {}])('is undone with a query that says where its resource lives (%j)', async (own) => {
-    const initial = { ...INITIAL, '/de/orders/1': { ...ORDER, ...own } };
-    const store = open(
-      (seen, { apply }) => (seen.query.has('lang') ? apply({ ...seen, path: `/de${seen.path}` }) : undefined),
-      initial,
-    );
-    expect([(await fail({ ...CHANGE, uri: '/orders/1?lang=de' })).rollback, store.state()]).toEqual([
-      'complete',
-      initial,
-    ]);
-  });
+  test.each([{ tea: 'grün' }, {}, { tea: undefined }])(
+    'is undone with a query that says where its resource lives (%j)',
+    async (own) => {
+      const initial = { ...INITIAL, '/de/orders/1': JSON.parse(JSON.stringify({ ...ORDER, ...own })) };
+      const store = open(
+        (seen, { apply }) => (seen.query.has('lang') ? apply({ ...seen, path: `/de${seen.path}` }) : undefined),
+        initial,
+      );
+      expect([(await fail({ ...CHANGE, uri: '/orders/1?lang=de' })).rollback, store.state()]).toEqual([
+        'complete',
+        initial,
+      ]);
+    },
+  );
 });
 
 test('a redirect fails a unit with an error that names it', async () => {

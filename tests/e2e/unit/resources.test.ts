@@ -374,3 +374,12 @@ describe('flatBodies', () => {
     ]);
   });
 });
+
+test.each([[undefined], [[ORDERS]]])('a query that hides fields is no part of a snapshot (%j)', async (resources) => {
+  const meddle = ({ method, query }, response) => method === 'GET' && query.has('only') && response.end('{"id":1}');
+  const { fail, store } = await declaring(resources, { meddle });
+  expect([(await fail(write('patch', '/orders/1?only=id', { cups: 3 }))).rollback, store.state()]).toEqual([
+    'complete',
+    INITIAL,
+  ]);
+});
