@@ -1,6 +1,7 @@
 import * as v from 'valibot';
 import { versionSchema } from '../../config/resource.ts';
 import type { Remainder } from '../step.ts';
+import type { Nested } from '../undo/document.ts';
 
 // A unit is one record for its lease and one for each write, so that a write is stored a few times however many follow.
 
@@ -129,7 +130,10 @@ export const unitSchema = v.object({ version: v.literal(2), ...unitEntries });
 export type UnitRecord = v.InferOutput<typeof unitSchema>;
 /** One that may be in effect. A write that was refused, or has been undone, has no record. */
 export type Write = v.InferOutput<typeof writeSchema>;
-export type Undo = v.InferOutput<typeof undo>;
+export type Undo = v.InferOutput<typeof undo> & {
+  /** What a PUT wrote to its `unseen` fields. It may be a password, and JSON has no functions, so it is never stored. */
+  readonly unseenValues?: () => readonly Nested[];
+};
 export type Left = v.InferOutput<typeof left>;
 export type Reading = v.InferOutput<typeof reading>;
 export type Restore = Extract<Undo, { kind: 'patch' | 'put' }>;

@@ -60,9 +60,8 @@ export function planUpdate(update: Update, after: Reply | undefined): Plan {
   const meant = new Set(leaves.filter(({ path, value }) => !isAlike(value, oldAt(path))).map(({ path }) => path[0]));
   const fields = resource ? changed : changed.filter((name) => (isPatch ? written?.has(name) : meant.has(name)));
 
-  const unseen = resource
-    ? []
-    : leaves.filter(({ path }) => !isShown(oldAt, path) && !isShown(nowAt, path)).map(({ path }) => path);
+  const hidden = resource ? [] : leaves.filter(({ path }) => !isShown(oldAt, path) && !isShown(nowAt, path));
+  const unseen = hidden.map(({ path }) => path);
   const masked = maskedIn(
     isPatch ? fieldsOf(pick(had, [...fields, ...(written?.keys() ?? [])])) : had,
     written,
@@ -88,7 +87,10 @@ export function planUpdate(update: Update, after: Reply | undefined): Plan {
         )
         .map(([name]) => name);
   const common = { reading, left, fields, versions, unseen, masked };
-  if (!isPatch) return { undo: { kind: 'put', ...wholeOf(update, had, reading), was: [...old], ...common } };
+  if (!isPatch)
+    return {
+      undo: { kind: 'put', ...wholeOf(update, had, reading), was: [...old], unseenValues: () => hidden, ...common },
+    };
   return {
     undo: {
       kind: 'patch',

@@ -8,6 +8,7 @@ import {
   fieldsAt,
   isShown,
   lookupIn,
+  type Nested,
   pick,
   withFieldsAt,
   withNulls,
@@ -35,10 +36,27 @@ export async function putBack(
   const old = rawJsonOf(before);
   const versions = versionsIn(restore, found);
   const at = fieldsAt(old, reading.view) ? reading.view : [];
-  const isAltered = old && (versions.size > 0 || masked.length > 0);
-  const body = isAltered ? Buffer.from(withoutMasked(withFieldsAt(old, at, versions), at, masked)) : before.body;
+  const kept = unseenToKeep(restore, found);
+  const withKept = (document: RawJson): RawJson =>
+    kept.reduce(
+      (json, { name, path, value }) => withFieldsAt(json, [...at, ...path.slice(0, -1)], new Map([[name, value]])),
+      document,
+    );
+  const isAltered = old && (versions.size > 0 || masked.length > 0 || (kept.length > 0 && fieldsOf(old)));
+  const body = isAltered
+    ? Buffer.from(withKept(withoutMasked(withFieldsAt(old, at, versions), at, masked)))
+    : before.body;
   await client.write({ method: 'PUT', type, body }, found);
   return verified(restore, found, await client.read());
+}
+
+/** A PUT may clear what it leaves out. So what the write set and no GET shows goes out again, or nothing does. */
+function unseenToKeep({ unseen, unseenValues, reading }: Restore, found: Reply): readonly Nested[] {
+  const shown = lookupIn(fieldsIn(found, reading));
+  if (unseenValues) return unseenValues().filter(({ path }) => !isShown(shown, path));
+  const lost = unseen.find((path) => !isShown(shown, path));
+  if (lost) throw new NotUndone(`no GET shows ${lost.join('.')}, which a PUT of the old values could clear`, 'final');
+  return [];
 }
 
 export async function patchBack(

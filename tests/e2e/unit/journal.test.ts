@@ -93,6 +93,16 @@ describe('after a crash', () => {
     ]);
   });
 
+  test('no PUT is sent that could clear a password', async () => {
+    const left = { id: 1, cups: 3, password: 'hush' };
+    const requests = [write('put', '/orders/1', left), write('put', '/orders/2', {})];
+    const { store, recover } = await crashAt('GET /orders/2', undefined, requests);
+    expect([(await recover()).stdout, store.state()['/orders/1']]).toEqual([
+      expect.stringContaining('could clear'),
+      left,
+    ]);
+  });
+
   test("another's change is kept", async () => {
     const { store, recover } = await crashAt('GET /orders/2', undefined, [PATCH, write('put', '/orders/2', {})]);
     store.set('/orders/1', { id: 1, cups: 9 });

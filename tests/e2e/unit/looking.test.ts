@@ -1,6 +1,7 @@
 import { only, startGateway } from '../../support/gateway.ts';
 import { reply, startService } from '../../support/service.ts';
 import { COMPOSITE, REFUSED, shop, write } from '../../support/shop.ts';
+import { storedText } from '../../support/stores.ts';
 
 // Without `resources`, what a GET shows decides whether a write is undone, and how.
 
@@ -196,4 +197,11 @@ describe.each(['patch', 'put'])('a %s', (method) => {
 test('a redirect fails a unit with an error that names it', async () => {
   open(({ path }) => [301, undefined, { Location: `${path}/` }]);
   expect(JSON.stringify((await fail(write('post', '/books', {}))).responses[0])).toContain('a redirect to /books/');
+});
+
+test('the undo of a PUT does not clear the password that it set', async () => {
+  const store = open();
+  const { rollback } = await fail(write('put', '/orders/1', { ...ORDER, cups: 3, password: 'hush' }));
+  expect([rollback, store.state()['/orders/1']]).toEqual(['incomplete', { ...ORDER, password: 'hush' }]);
+  expect(storedText(gateway.dataDir)).not.toContain('hush');
 });
