@@ -77,6 +77,14 @@ export function planUpdate(update: Update, after: Reply | undefined): Plan {
     return isIdle ? {} : { problem: 'a GET after it shows none of its change, so what it did is unknown' };
   }
 
+  // As when a PUT goes to a search, and the GET shows a page of results.
+  const isOther =
+    has && unseen.length > 0 && fields.length === 0 && !leaves.some(({ path, value }) => isAlike(value, nowAt(path)));
+  if (!isPatch && isOther)
+    return {
+      problem: `no GET shows ${unseen.map((path) => path.join('.')).join(', ')} or anything else that it wrote`,
+    };
+
   const versions = resource
     ? []
     : [...(had ?? [])]

@@ -205,3 +205,13 @@ test('the undo of a PUT does not clear the password that it set', async () => {
   expect([rollback, store.state()['/orders/1']]).toEqual(['incomplete', { ...ORDER, password: 'hush' }]);
   expect(storedText(gateway.dataDir)).not.toContain('hush');
 });
+
+test('a page of search results is not written back as if it were the resource', async () => {
+  open(({ method, path }, { apply, state }) => {
+    if (path !== '/orders') return undefined;
+    if (method === 'GET') return [200, { kind: 'Page', entries: Object.values(state()) }];
+    return apply({ method, path: '/orders/1', headers: {}, text: service.seen.at(-1).text });
+  });
+  const { rollback } = await fail(write('put', '/orders?tea=green', { kind: 'Order', cups: 3 }));
+  expect([rollback, writesSeen()]).toEqual(['incomplete', ['PUT /orders?tea=green']]);
+});
