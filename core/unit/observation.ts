@@ -1,5 +1,6 @@
 import { type Call, type Reply, replyOf, succeeded } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
+import { headerOf } from '../http/headers.ts';
 import { isBelow, normalPath, pathOf, withoutTrailingSlash } from '../http/uri.ts';
 import { rawJsonOf } from '../json/body.ts';
 import { scalarOf } from '../json/raw.ts';
@@ -180,6 +181,8 @@ export class Observation {
     if (seen.existing.has(normalPath(address))) return 'it was there earlier in the unit';
     if (seen.creating.has(normalPath(call.uri)))
       return `the service answered ${reply.status}, and 201 to another POST there`;
+    // FHIR's conditional create.
+    if (headerOf(call.headers, 'if-none-exist')) return `the service answered ${reply.status} to If-None-Exist`;
     const sent = writtenIn(rawJsonOf(call)) ?? new Map();
     const documents = [reply, ...(after && succeeded(after) ? [after] : [])].flatMap((shown) =>
       [[], readingOf(call, rawJsonOf(shown), undefined).view].map((view, depth, views) => ({

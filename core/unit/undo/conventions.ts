@@ -1,6 +1,6 @@
 import type { Reply } from '../../http/call.ts';
 import { headerOf } from '../../http/headers.ts';
-import { type RawJson, type RawObject, scalarOf } from '../../json/raw.ts';
+import { fieldsOf, type RawJson, type RawObject, scalarOf } from '../../json/raw.ts';
 import { canonicalJson } from './document.ts';
 
 // What Sheaf assumes of a service that has no `resources`.
@@ -67,5 +67,7 @@ export function signOfOld(
     if (isRevision(name)) return /^\d{1,6}$/.test(value) && Number(value) > 1;
     return (CREATION.test(name) || STAMP.test(name)) && isOld(text);
   };
-  return [...shown].find(isSign)?.[0];
+  // FHIR and SCIM keep a resource's times in `meta`.
+  const meta = sent.has('meta') ? [] : [...(fieldsOf(shown.get('meta')) ?? [])].filter(([, value]) => isTime(value));
+  return [...shown, ...meta].find(isSign)?.[0];
 }

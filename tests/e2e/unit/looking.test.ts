@@ -98,8 +98,7 @@ describe('what a POST made', () => {
 describe('a POST that answers 200', () => {
   const TAG = { id: 5, name: 'tea' };
   const LONG_AGO = '2020-01-01T00:00:00Z';
-  const answering = (tag, headers = {}) =>
-    open(({ path }) => (path === '/tags' ? [200, tag, headers] : undefined), { '/tags/5': tag });
+  const answering = (tag) => open(({ path }) => (path === '/tags' ? [200, tag] : undefined), { '/tags/5': tag });
   const POST = write('post', '/tags', { name: 'tea' });
 
   test('is undone if nothing shows that its resource is old', async () => {
@@ -109,12 +108,14 @@ describe('a POST that answers 200', () => {
 
   test.each([
     [{ createdAt: LONG_AGO }, {}],
+    [{ meta: { lastUpdated: LONG_AGO } }, {}],
+    [{}, { 'If-None-Exist': 'name=tea' }],
     [{ version: 3 }, {}],
     [{ created: false }, {}],
     [{ name: 'chai' }, {}],
-  ])('has only found one that has %j and the headers %j', async (sign, headers) => {
-    answering({ ...TAG, ...sign }, headers);
-    expect([(await fail(POST)).remaining, writesSeen()]).toMatchObject([
+  ])('has only found one that has %j, if sent with %j', async (sign, headers) => {
+    answering({ ...TAG, ...sign });
+    expect([(await fail({ ...POST, headers })).remaining, writesSeen()]).toMatchObject([
       [{ problem: expect.stringContaining('may only have found') }],
       ['POST /tags'],
     ]);
