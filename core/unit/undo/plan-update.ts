@@ -19,7 +19,7 @@ import {
   writtenIn,
 } from './document.ts';
 import { maskedIn } from './masked-values.ts';
-import { digestsOfUnseen, type Plan, readingOf } from './plan.ts';
+import { digestsOfUnseen, type Plan, readingOf, readOnlyIn } from './plan.ts';
 import { differing, digestsOf, fieldsIn, isServices, leftBy } from './verification.ts';
 
 /** A write to a resource that was there before. */
@@ -131,7 +131,7 @@ function asWritten(had: RawObject | undefined, fields: readonly string[], resour
   const wanted = new Set(fields);
   const rootOf = (path: string): string => (had?.has(path) ? path : (path.split('.')[0] ?? ''));
   const renamed = Object.entries(resource.shownAs ?? {}).filter(([, path]) => wanted.has(rootOf(path)));
-  const plain = [...(fieldsOf(withoutListed(old, resource.readOnly ?? [])) ?? [])].filter(
+  const plain = [...(fieldsOf(withoutListed(old, readOnlyIn(old, resource))) ?? [])].filter(
     ([name]) => !renamed.some(([, path]) => rootOf(path) === name),
   );
   return rawObjectOf([...plain, ...renamed.map(([name, path]) => [name, valueAt(old, path) ?? 'null'] as const)]);

@@ -13,15 +13,22 @@ export interface Plan {
   readonly problem?: string;
 }
 
+/** OData's own annotations, which are no fields of a resource. */
+const CONTROL = ['@odata.etag', '@odata.context', '@odata.metadataEtag'];
+
+/** What is neither compared nor written back, of a declared resource that this document shows. */
+export const readOnlyIn = (document: RawJson | undefined, resource: Resource | undefined): string[] =>
+  resource ? [...(resource.readOnly ?? []), ...CONTROL.filter((name) => document?.includes(`"${name}"`))] : [];
+
 /** How to read the resource that a call writes, given a document that shows it. */
 export function readingOf(call: Call, document: RawJson | undefined, resource: Resource | undefined): Reading {
   const body = rawJsonOf(call);
   const view = wrapperOf(body) ? WRAPPED : viewOf(document, [...(writtenIn(body)?.keys() ?? [])]);
-  const { read, version, readOnly = [] } = resource ?? {};
+  const { read, version } = resource ?? {};
   return {
     view,
     isDeclared: resource !== undefined,
-    ignored: [...readOnly, ...(version?.field ? [version.field] : [])],
+    ignored: [...readOnlyIn(document, resource), ...(version?.field ? [version.field] : [])],
     data: [],
     read,
     version,

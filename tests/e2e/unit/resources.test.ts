@@ -383,3 +383,16 @@ test.each([[undefined], [[ORDERS]]])('a query that hides fields is no part of a 
     INITIAL,
   ]);
 });
+
+describe('on an OData service', () => {
+  test.each(['patch', 'put'])('the undo of a %s neither compares @odata.etag nor writes it', async (method) => {
+    const meddle = (seen, response, store) => {
+      const [status, body, headers] = store.apply(seen);
+      reply(response, status, { '@odata.etag': headers?.ETag, ...body }, headers);
+      return true;
+    };
+    const { fail, store } = await declaring([ORDERS], { meddle });
+    const { rollback } = await fail(write(method, '/orders/1', { cups: 3 }));
+    expect([rollback, store.state()]).toEqual(['complete', INITIAL]);
+  });
+});
