@@ -1,3 +1,4 @@
+import type { Resource } from '../config/resource.ts';
 import { type Call, type Reply, replyOf, succeeded } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
 import { headerOf } from '../http/headers.ts';
@@ -141,7 +142,7 @@ export class Observation {
     if (rule.kind !== 'snapshot' && rule.kind !== 'call') return rule.problem;
     if (reply.status === 202 && call.method !== 'POST') return 'the service has accepted it, and may do it at any time';
     const resource = rule.match?.resource;
-    if (resource && rule.match?.isCreate && reply.status !== resource.createdStatus)
+    if (resource && rule.match?.isCreate && !hasCreated(reply, resource))
       return `it was answered with ${reply.status}, and createdStatus is ${resource.createdStatus}, so what it found is kept`;
 
     // A PUT that has made its resource is undone as a POST is.
@@ -199,6 +200,11 @@ export class Observation {
     return field && `see its "${field}"`;
   }
 }
+
+/** Asked to leave the body out, OData answers 204 in place of 201. */
+const hasCreated = ({ status, headers }: Reply, { createdStatus }: Resource): boolean =>
+  status === createdStatus ||
+  (status === 204 && createdStatus === 201 && /return=minimal/i.test(headerOf(headers, 'preference-applied') ?? ''));
 
 /** An action such as `POST /orders/7/submit` may point at a resource that was there before. That must never be deleted. */
 function isMadeBy(address: string, posted: string, status: number): boolean {

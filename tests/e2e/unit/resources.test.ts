@@ -395,4 +395,11 @@ describe('on an OData service', () => {
     const { rollback } = await fail(write(method, '/orders/1', { cups: 3 }));
     expect([rollback, store.state()]).toEqual(['complete', INITIAL]);
   });
+
+  test('a create that is answered with 204, as its client prefers, is undone', async () => {
+    const headers = { Location: 'Books(7)', 'Preference-Applied': 'return=minimal' };
+    const meddle = creating('/Books', '/Books(7)', { ID: 7 }, 204, headers);
+    const { fail, store } = await declaring([{ item: '/Books({ID})' }], { meddle });
+    expect([(await fail(write('post', '/Books', {}))).rollback, store.state()]).toEqual(['complete', INITIAL]);
+  });
 });
