@@ -103,7 +103,9 @@ function changedKey(call: Call, { resource, values }: ResourceMatch): string | u
   return namesIn(resource.item).find((name, index) => {
     const value = name ? valueAt(written, name) : undefined;
     const text = scalarOf(value) ?? value;
-    return isKnown(text) && isKnown(values[index]) && text !== values[index];
+    // OData may name a key, and quotes a string: `Books(ID=7)`, `Tags('tea')`.
+    const spellings = [text, `'${text?.replaceAll("'", "''")}'`].flatMap((one) => [one, `${name}=${one}`]);
+    return isKnown(text) && isKnown(values[index]) && !spellings.includes(values[index]);
   });
 }
 

@@ -402,4 +402,11 @@ describe('on an OData service', () => {
     const { fail, store } = await declaring([{ item: '/Books({ID})' }], { meddle });
     expect([(await fail(write('post', '/Books', {}))).rollback, store.state()]).toEqual(['complete', INITIAL]);
   });
+
+  test.each(["/Tags('tea')", "/Tags(name='tea')"])('a PUT to %s may repeat its key', async (path) => {
+    const initial = { [path]: { name: 'tea' } };
+    const { fail, store } = await declaring([{ item: '/Tags({name})' }], { initial });
+    const { rollback } = await fail(write('put', path, { name: 'tea', hot: true }));
+    expect([rollback, store.state()]).toEqual(['complete', initial]);
+  });
 });
