@@ -93,7 +93,8 @@ function locationIn(
   const root = withoutTrailingSlash(router(call.method, call.uri)?.service.url ?? call.scope.base);
   if (!location || !URL.canParse(location, root + pathOf(call.uri))) return undefined;
 
-  const url = new URL(location, root + pathOf(call.uri));
+  const posted = root + pathOf(call.uri);
+  const url = new URL(location, baseOf(location, posted, reply));
   // FHIR points at the version that it has made, which can only be read.
   const path = url.pathname.replace(/\/_history\/[^/]+\/?$/, '');
   const roots = [root, call.scope.base].filter((base) => URL.canParse(base)).map((base) => new URL(base));
@@ -101,6 +102,13 @@ function locationIn(
     .filter((prefix) => isBelow(path, prefix))
     .map((prefix) => path.slice(prefix.length));
   return { paths, isOwn: url.search === '' && roots.some(({ origin }) => origin === url.origin) };
+}
+
+/** CAP answers a POST to `Authors(1)/books` with `Books(7)`, which is relative to the reply's context URL. */
+function baseOf(location: string, posted: string, reply: Reply): string {
+  const context = scalarOf(rawAt(rawJsonOf(reply), ['@odata.context']));
+  const isMember = isMemberOf(new URL(location, posted).pathname, new URL(posted).pathname);
+  return !isMember && context?.startsWith('../') ? new URL(context, posted).href : posted;
 }
 
 function locationOf(call: Call, reply: Reply, router: Router): string | undefined {

@@ -409,4 +409,12 @@ describe('on an OData service', () => {
     const { rollback } = await fail(write('put', path, { name: 'tea', hot: true }));
     expect([rollback, store.state()]).toEqual(['complete', initial]);
   });
+
+  test('without resources, what a POST made below a parent is found by its context URL', async () => {
+    const book = { '@odata.context': '../$metadata#Books/$entity', ID: 7 };
+    const meddle = creating('/odata/Authors(1)/books', '/odata/Books(7)', book, 201, { Location: 'Books(7)' });
+    const { fail, store } = await declaring(undefined, { meddle });
+    const { rollback } = await fail(write('post', '/odata/Authors(1)/books', {}));
+    expect([rollback, store.state()]).toEqual(['complete', INITIAL]);
+  });
 });
