@@ -21,6 +21,9 @@ export class NotUndone extends Error {
   }
 }
 
+/** The service has found the undo's body invalid. */
+export class Refused extends NotUndone {}
+
 export const overtaken = (): NotUndone =>
   new NotUndone('someone else has changed the resource since, and that change is kept', 'final', true);
 
@@ -101,7 +104,8 @@ export class ResourceClient {
     if (status === 202) return new NotUndone(`the service has accepted the ${method}, but not yet done it`, 'final');
     if (status === 412) return overtaken();
     if (isAbsent(reply)) return new NotUndone(`the ${method} found nothing at that address`, 'final');
-    return new NotUndone(
+    const Failure = !fault && (status === 400 || status === 422) ? Refused : NotUndone;
+    return new Failure(
       `the ${method} to undo it failed: ${fault?.message ?? `the service answered ${status}`}`,
       isPassing(status) ? 'soon' : 'later',
     );

@@ -15,7 +15,7 @@ import {
   withoutListed,
 } from './document.ts';
 import { holdsMask, withoutMasked } from './masked-values.ts';
-import { NotUndone, type ResourceClient } from './resource-client.ts';
+import { NotUndone, Refused, type ResourceClient } from './resource-client.ts';
 import { differing, digestsOf, fieldsIn, isServices } from './verification.ts';
 
 // Both of these write a snapshot back. `check` throws if someone else has changed the resource.
@@ -98,12 +98,22 @@ export async function patchBack(
     current = await client.read();
   };
 
+  const mayClear = (): boolean =>
+    restore.hasHidden || restore.unseen.length > 0 || masked.length > 0 || [...attributes().values()].some(holdsMask);
   const isOnlyNulls = (added: readonly RawJson[]): boolean =>
     added.length > 0 && added.every((value) => value === 'null');
   if (notAsBefore(restore, current).some((name) => wanted.has(name))) {
     // An earlier attempt may have got as far as the nulls.
     const isHalfway = client.mayHaveWritten && isOnlyNulls(addedTo(before, changed()));
-    if (!isHalfway) await check().then(() => write('PATCH', withNulls(before, changed())));
+    if (!isHalfway) {
+      await check();
+      await write('PATCH', withNulls(before, changed())).catch((error: unknown) => {
+        // A service may refuse the null that removes a field. Only the config can tell that a PUT clears nothing.
+        const isNullRefused = error instanceof Refused && addedTo(before, changed()).length > 0;
+        if (!isNullRefused || !reading.isDeclared || mayClear()) throw error;
+        return write('PUT', before);
+      });
+    }
   }
 
   // A null removes a field that the unit added, but some services store the null. A plain PATCH replaces a nested
@@ -112,9 +122,7 @@ export async function patchBack(
   const isNested = [...(fieldsOf(changed()) ?? [])].some(([name, value]) => addedTo(old?.get(name), value).length > 0);
   for (const method of isNested ? ['PATCH', 'PUT'] : ['PUT']) {
     if (!isOnlyNulls(addedTo(before, changed()))) break;
-    const mayClear =
-      restore.hasHidden || restore.unseen.length > 0 || masked.length > 0 || [...attributes().values()].some(holdsMask);
-    if (method === 'PUT' && mayClear) break;
+    if (method === 'PUT' && mayClear()) break;
     await write(method, before);
   }
   if (addedTo(before, changed()).length > 0)

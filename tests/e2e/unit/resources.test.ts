@@ -418,3 +418,19 @@ describe('on an OData service', () => {
     expect([rollback, store.state()]).toEqual(['complete', INITIAL]);
   });
 });
+
+test.each([
+  [[ORDERS], 'complete', ORDER],
+  [[{ ...ORDERS, hidden: ['password'] }], 'incomplete', { ...ORDER, note: 'hot' }],
+  [undefined, 'incomplete', { ...ORDER, note: 'hot' }],
+])(
+  'if a null is refused, a PUT removes an added field where it clears nothing (%j)',
+  async (resources, rollback, left) => {
+    const meddle = ({ text }, response) => text.includes('null') && response.writeHead(422).end();
+    const { fail, store } = await declaring(resources, { meddle });
+    expect([(await fail(write('patch', '/orders/1', { note: 'hot' }))).rollback, store.state()['/orders/1']]).toEqual([
+      rollback,
+      left,
+    ]);
+  },
+);
