@@ -67,6 +67,7 @@ export async function rollBack(rollback: Rollback, ports: UnitPorts): Promise<Re
   for (let write = due.pop(); write?.undo && (await lease.isHeld()); write = due.pop()) {
     // A service that hangs gets only its share of the time, and leaves the rest to the others.
     const until = clock.now() + (deadline - clock.now()) / Math.min(due.length + 1, 3);
+    ignoreBefore(write, write.undo.reading.ignored, log);
     try {
       const known = log.writes;
       await settle(write, await undo(write, write.undo, until, rollback, ports), log);
@@ -169,10 +170,20 @@ async function markSent(plan: Undo & { kind: 'call' }, save: () => Promise<void>
 const isOn = (write: Write, resource: string | undefined): boolean =>
   resource !== undefined && withoutTrailingSlash(write.resource ?? '') === withoutTrailingSlash(resource);
 
+/** Fields that move by themselves at one write must not pass for someone else's change when an earlier one is undone. */
+function ignoreBefore(later: Write, names: readonly string[], log: WriteLog): void {
+  for (const write of log.writes) {
+    const { index, undo } = write;
+    if (!undo || index >= later.index || !isOn(write, later.resource)) continue;
+    const known = new Set([...undo.reading.ignored, ...('fields' in undo ? undo.fields : [])]);
+    undo.reading.ignored.push(...names.filter((name) => !known.has(name)));
+  }
+}
+
 /** Takes an undone write out of the journal, and tells the earlier ones what it and its undo did to their resources. */
 async function settle(undone: Write, moved: readonly string[], log: WriteLog): Promise<void> {
   const earlier = log.writes.filter(({ index }) => index < undone.index);
-  for (const write of earlier) if (isOn(write, undone.resource)) write.undo?.reading.ignored.push(...moved);
+  ignoreBefore(undone, moved, log);
   const touched = earlier.findLast(
     (write) => isOn(write, undone.resource) || isBelow(undone.path, write.resource ?? undone.path),
   );

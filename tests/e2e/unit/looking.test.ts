@@ -216,3 +216,16 @@ test('a page of search results is not written back as if it were the resource', 
   const { rollback } = await fail(write('put', '/orders?tea=green', { kind: 'Order', cups: 3 }));
   expect([rollback, writesSeen()]).toEqual(['incomplete', ['PUT /orders?tea=green']]);
 });
+
+test.each([
+  [[write('post', '/orders', {}), write('patch', '/orders/101', { cups: 3 })]],
+  [[write('post', '/orders', {}), write('patch', '/orders/101', { password: 'hush' })]],
+  [[write('put', '/orders/101', { cups: 2 }), write('put', '/orders/101', { cups: 3 })]],
+])("a time that the unit's own later write has moved is nobody else's change (%#)", async (requests) => {
+  let day = 10;
+  const store = open((seen, own) => {
+    if (!seen.text || seen.path === '/last') return undefined;
+    return own.apply({ ...seen, text: JSON.stringify({ ...JSON.parse(seen.text), saved: `2026-01-${++day}` }) });
+  });
+  expect([(await fail(...requests)).rollback, store.state()]).toEqual(['complete', INITIAL]);
+});
