@@ -20,7 +20,7 @@ import {
 } from './document.ts';
 import { maskedIn } from './masked-values.ts';
 import { digestsOfUnseen, type Plan, readingOf, readOnlyIn } from './plan.ts';
-import { differing, digestsOf, fieldsIn, isServices, leftBy } from './verification.ts';
+import { differing, digestsOf, etagOf, fieldsIn, isServices, leftBy } from './verification.ts';
 
 /** A write to a resource that was there before. */
 export interface Update {
@@ -74,7 +74,9 @@ export function planUpdate(update: Update, after: Reply | undefined): Plan {
   if (after && (isPatch ? fields : changed).length === 0 && unseen.length === 0 && !masked.some((one) => one.changed)) {
     const isIdle =
       changed.length === 0 && !wasMeantToShow && (Boolean(written?.size) || !isPatch || !call.uri.includes('?'));
-    return isIdle ? {} : { problem: 'a GET after it shows none of its change, so what it did is unknown' };
+    if (!isIdle) return { problem: 'a GET after it shows none of its change, so what it did is unknown' };
+    // If it has moved a version or a time, the undo of an earlier write must know that this was the unit's doing.
+    if (after.body.equals(before.body) && etagOf(after) === etagOf(before)) return {};
   }
 
   // As when a PUT goes to a search, and the GET shows a page of results.

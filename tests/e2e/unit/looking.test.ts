@@ -220,6 +220,7 @@ test('a page of search results is not written back as if it were the resource', 
 test.each([
   [[write('post', '/orders', {}), write('patch', '/orders/101', { cups: 3 })]],
   [[write('post', '/orders', {}), write('patch', '/orders/101', { password: 'hush' })]],
+  [[write('post', '/orders', { cups: 2 }), write('patch', '/orders/101', { cups: 2 })]],
   [[write('put', '/orders/101', { cups: 2 }), write('put', '/orders/101', { cups: 3 })]],
 ])("a time that the unit's own later write has moved is nobody else's change (%#)", async (requests) => {
   let day = 10;
