@@ -142,7 +142,7 @@ async function undo(
   const client = new ResourceClient(resource, plan.reading, sendUndo);
   const preconditions = {
     isFollowed: write.isFollowed ?? false,
-    own: plan.kind === 'delete' ? later.filter((other) => isOn(other, resource)).flatMap(({ sent }) => sent) : [],
+    own: plan.kind === 'delete' ? later.filter((other) => isOn(other, resource)).flatMap(tracesOf) : [],
     lacksQuery: (await accessFor(write, target)).lacksQuery ?? false,
   };
   for (let attempt = 1; ; attempt++) {
@@ -165,6 +165,14 @@ async function markSent(plan: Undo & { kind: 'call' }, save: () => Promise<void>
     plan.isSent = false;
     throw error;
   });
+}
+
+/** The digests of what a write sent, and of what changed along with that. */
+function tracesOf({ sent, undo }: Write): Write['sent'] {
+  if (!undo || !('fields' in undo) || undo.left.basis !== 'get') return sent;
+  const left = new Map(undo.left.digests);
+  const changed = undo.was.filter(([name, digest]) => digest !== (left.get(name) ?? ''));
+  return [...sent, ...changed.map(([name]) => [name, left.get(name) ?? ''] as const)];
 }
 
 const isOn = (write: Write, resource: string | undefined): boolean =>

@@ -230,3 +230,11 @@ test.each([
   });
   expect([(await fail(...requests)).rollback, store.state()]).toEqual(['complete', INITIAL]);
 });
+
+test('what a unit made is deleted, even if its own later write has changed a field under another name', async () => {
+  const store = open((seen, own) =>
+    seen.method === 'PATCH' ? own.apply({ ...seen, text: '{"buyer_id":4}' }) : undefined,
+  );
+  const { rollback } = await fail(write('post', '/orders', {}), write('patch', '/orders/101', { buyer: { id: 4 } }));
+  expect([rollback, store.state()]).toEqual(['complete', INITIAL]);
+});
