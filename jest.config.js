@@ -13,6 +13,7 @@ export default {
   projects: [
     project('main', ['**/tests/{core,adapters,handlers,client,cli,e2e}/**/*.test.ts']),
     project('runtime', ['**/tests/runtime/*.test.ts']),
+    project('frameworks', ['**/tests/frameworks/*.test.ts']),
     project('clients', ['**/tests/python/*.test.ts']),
   ],
 };
