@@ -24,7 +24,8 @@ describe('sheaf check', () => {
     [
       ['post', '/farm/bills'],
       0,
-      'POST /farm/bills → service "farm" by the route ANY /farm: https://farm.example/base/farm/bills',
+      'POST /farm/bills → service "farm" by the route ANY /farm: https://farm.example/base/farm/bills\n' +
+        'In a unit: undone by a DELETE of its Location, or of the id in its reply (by convention, as the service has no "resources").',
     ],
     [['POST', '/farm/$batch'], 0, 'POST /farm/$batch → Sheaf itself, as a json-batch batch'],
     [['/farmer'], 1, 'GET /farmer → no route'],
