@@ -5,10 +5,11 @@ import type { Handler } from './handlers/runtime/streaming.ts';
 import { deferred } from './handlers/wiring/deferred.ts';
 import { lambdaHost } from './handlers/wiring/lambda-host.ts';
 import type { RecoveryHandler } from './handlers/wiring/lambda-shared-state.ts';
+import type { JobWorkerHandler } from './handlers/wiring/lambda-worker.ts';
 
-export type { Config, Handler, RecoveryHandler };
+export type { Config, Handler, JobWorkerHandler, RecoveryHandler };
 
-// Each of these throws at once if the config is wrong, naming the key. The last two load their code on first use,
+// Each of these throws at once if the config is wrong, naming the key. All but the first load their code on first use,
 // so that a gateway does not pay for them.
 
 /**
@@ -37,7 +38,7 @@ export function createManagementHandler(config: Config): Handler {
 }
 
 /**
- * Rolls back the units whose owner has died. Run it every minute, with the gateway's config and table.
+ * Rolls back the units whose owner has died, and wakes the jobs whose worker has. Run it every minute, with the gateway's config and table.
  *
  * @example
  * export const recovery = createRecoveryHandler(config);
@@ -45,4 +46,16 @@ export function createManagementHandler(config: Config): Handler {
 export function createRecoveryHandler(config: Config): RecoveryHandler {
   const parsed = parseConfig(config, process.env);
   return deferred(async () => (await import('./handlers/wiring/lambda-shared-state.ts')).lambdaRecovery(parsed));
+}
+
+/**
+ * Runs durable jobs, as the handler of their SQS queue. Like the gateway and recovery, it needs `SHEAF_TABLE`, `SHEAF_BUCKET`
+ * and `SHEAF_QUEUE_URL`; like recovery, `SHEAF_SECRET_ID`.
+ *
+ * @example
+ * export const worker = createJobWorkerHandler({ ...config, jobs: true });
+ */
+export function createJobWorkerHandler(config: Config): JobWorkerHandler {
+  const parsed = parseConfig(config, process.env);
+  return deferred(async () => (await import('./handlers/wiring/lambda-worker.ts')).lambdaWorker(parsed));
 }

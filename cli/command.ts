@@ -59,3 +59,7 @@ export function integerFlag(flag: string, text: string, least: number, most: num
   if (value >= least && value <= most) return value;
   throw new UsageError(`--${flag} must be a whole number from ${least} to ${most}, got "${text}"`);
 }
+
+/** Waits for a slow reader. */
+export const print = (text: string | Buffer): Promise<unknown> =>
+  new Promise((resolve) => process.stdout.write(text, resolve));

@@ -19,7 +19,11 @@ export function configOf({ upstream, config }: Flags<LocalFlag>): Config {
   if (upstream === undefined) return readConfig(config ?? defaultConfigPath());
   if (config !== undefined) throw new UsageError('give --upstream or --config, not both');
   try {
-    return parseConfig({ services: [{ name: 'upstream', url: upstream, routes: [{ prefix: '/' }] }], console: true });
+    return parseConfig({
+      services: [{ name: 'upstream', url: upstream, routes: [{ prefix: '/' }] }],
+      console: true,
+      jobs: true,
+    });
   } catch (error) {
     throw new UsageError(messageOf(error).replace('services[0].url:', '--upstream'));
   }

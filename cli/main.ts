@@ -7,6 +7,7 @@ import { type Command, columns, runCommand, UsageError } from './command.ts';
 import { hashPasswordCommand } from './hash-password.ts';
 import { importCommand } from './import.ts';
 import { init } from './init.ts';
+import { job } from './job/command.ts';
 import { recover } from './recover.ts';
 import { serve } from './serve.ts';
 import { submit } from './submit/command.ts';
@@ -14,6 +15,7 @@ import { submit } from './submit/command.ts';
 const commands = new Map<string, Command>([
   ['serve', serve],
   ['submit', submit],
+  ['job', job],
   ['check', check],
   ['import', importCommand],
   ['init', init],

@@ -1,18 +1,27 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileBlobs } from '../adapters/blobs/files.ts';
+import { systemClock } from '../adapters/clock.ts';
+import { InProcessQueue } from '../adapters/queue/in-process.ts';
 import { secretKeyFrom } from '../adapters/secrets/secret-key.ts';
 import { fileStores } from '../adapters/store/files.ts';
 import { stdoutLog as log } from '../adapters/telemetry/log.ts';
 import { prometheus } from '../adapters/telemetry/prometheus.ts';
 import type { Config } from '../core/config/schema.ts';
 import { messageOf } from '../core/http/errors.ts';
+import { removeExpiredJobs } from '../core/jobs/sweep.ts';
 import { withAdmin } from '../core/management/semp/password.ts';
 import { gatewayHandler } from '../handlers/gateway.ts';
-import { recoverUnits, recoveryPorts, removeExpired } from '../handlers/recovery.ts';
+import { recoverJobs, recoverUnits, recoveryPorts, removeExpired } from '../handlers/recovery.ts';
 import type { Handler } from '../handlers/runtime/streaming.ts';
 import { deferred } from '../handlers/wiring/deferred.ts';
+import type { Host } from '../handlers/wiring/host.ts';
 import { saveCounters, sharedStateOf } from '../handlers/wiring/shared-state.ts';
 
+/** As long as a deployed worker may run. */
+const WORKER_MS = 900_000;
 const SWEEP_MS = 30_000;
 const COUNTERS_EVERY_MS = 1000;
 
@@ -22,7 +31,7 @@ export interface Served {
   runBackgroundTasks(signal: AbortSignal): Promise<unknown>;
 }
 
-/** The three functions of a deployment in one process, with files in place of DynamoDB. */
+/** The functions of a deployment in one process, with files in place of DynamoDB and S3. */
 export function served(config: Config, dataDir: string): Served {
   const stores = fileStores(dataDir);
   const shared = sharedStateOf(config, stores, log);
@@ -30,8 +39,22 @@ export function served(config: Config, dataDir: string): Served {
   const { users } = withAdmin(config, process.env.SHEAF_ADMIN_PASSWORD);
   const { record: metrics, page: metricsPage } = prometheus(config.metricsPrefix);
 
-  const gateway = gatewayHandler({
+  const closing = new AbortController();
+  const worker = deferred(async () => (await import('../handlers/worker.ts')).jobWorker(host, secretKey));
+  const queue = new InProcessQueue(
+    async (message) => void (await worker(message, Date.now() + WORKER_MS, closing.signal)),
+  );
+  const jobs = {
+    store: stores('jobs'),
+    blobs: fileBlobs(join(dataDir, 'blobs')),
+    queue,
+    clock: systemClock,
+    secretKey,
+  };
+
+  const host: Host = {
     config,
+    jobs: async () => jobs,
     stores,
     log,
     metrics,
@@ -39,7 +62,8 @@ export function served(config: Config, dataDir: string): Served {
     viaName: `sheaf.${randomUUID().slice(0, 8)}`,
     managedConfig: async () => (await shared.managed.recent()).config,
     count: users.length > 0 ? (stats) => shared.counters.add(stats) : undefined,
-  });
+  };
+  const gateway = gatewayHandler(host);
   const management = deferred(async () =>
     (await import('../handlers/management.ts')).managementHandler(users, shared, secretKey, false),
   );
@@ -48,6 +72,7 @@ export function served(config: Config, dataDir: string): Served {
   const recover = async (): Promise<void> => {
     try {
       await recoverUnits(await recoveryPorts(shared, secretKey), metrics, Date.now() + SWEEP_MS);
+      if (config.jobs) await recoverJobs(jobs, metrics);
       lastProblem = '';
     } catch (error) {
       if (messageOf(error) !== lastProblem) log('error', 'recovery failed', { error: messageOf(error) });
@@ -60,7 +85,18 @@ export function served(config: Config, dataDir: string): Served {
     runBackgroundTasks: (signal) =>
       Promise.all([
         repeat(recover, Math.min(5000, config.limits.unitLeaseMs / 3), signal),
-        repeat(() => removeExpired(config, shared).catch(() => {}), 60_000, signal),
+        repeat(
+          () =>
+            removeExpired(config, shared)
+              .then(() => (config.jobs ? removeExpiredJobs(jobs) : undefined))
+              .catch(() => {}),
+          Math.min(60_000, config.limits.jobKeepSeconds * 1000),
+          signal,
+        ),
+        once(signal, 'abort').then(() => {
+          closing.abort();
+          return queue.close();
+        }),
         repeat(() => saveCounters(shared), COUNTERS_EVERY_MS, signal).then(() => saveCounters(shared)),
       ]),
   };

@@ -8,6 +8,7 @@ import { messageOf } from '../core/http/errors.ts';
 import { printable } from '../core/json/validation.ts';
 import { withAdmin } from '../core/management/semp/password.ts';
 import { addCorsResponses, type Resources, throttleManagement } from './deployment/api-gateway.ts';
+import { JOB_ENVIRONMENT, JOB_RIGHTS, jobResources, WORKER } from './deployment/jobs.ts';
 import { hasManagedConfig } from './deployment/managed-config.ts';
 import { addedRights, deploymentOf, PARAMETERS } from './deployment/variables.ts';
 
@@ -15,6 +16,7 @@ interface Serverless {
   readonly serviceDir: string;
   readonly service: {
     readonly provider: { readonly compiledCloudFormationTemplate: { readonly Resources: Resources } };
+    readonly functions: Record<string, { readonly name: string; readonly vpc?: unknown; environment?: object }>;
     getFunction(name: string): { readonly name: string; readonly events: { readonly http?: object }[] };
     readonly resources: { readonly Resources: Record<string, { readonly Properties?: { Policies?: object[] } }> };
   };
@@ -41,7 +43,8 @@ export default class SheafPlugin {
       if (this.#problem) this.#refuse(this.#problem);
       for (const warning of warningsOf(this.#readConfig())) console.error(printable(`sheaf: note: ${warning}`));
       this.#admitPreflights();
-      this.#addRights();
+      this.#addRights(addedRights(this.#readConfig()), 'config');
+      if (this.#readConfig().jobs) this.#addJobs();
     },
     'before:package:createDeploymentArtifacts': (): void => this.#layOut(),
     'before:deploy:function:packageFunction': (): void => this.#layOut(),
@@ -91,9 +94,27 @@ export default class SheafPlugin {
     );
   }
 
-  #addRights(): void {
-    for (const [role, Statement] of Object.entries(addedRights(this.#readConfig()))) {
-      const policy = { PolicyName: 'config', PolicyDocument: { Version: '2012-10-17', Statement } };
+  #addJobs(): void {
+    const { functions, resources } = this.#serverless.service;
+    const { gateway, recovery } = functions;
+    for (const own of [gateway, recovery]) if (own) own.environment = { ...own.environment, ...JOB_ENVIRONMENT };
+    const environment = { SHEAF_SECRET_ID: { Ref: 'SecretKey' }, ...JOB_ENVIRONMENT };
+    functions.worker = {
+      ...WORKER,
+      name: gateway?.name.replace(/(?:-gateway)?$/, '-worker') ?? '',
+      vpc: gateway?.vpc,
+      environment,
+    };
+    Object.assign(
+      resources.Resources,
+      jobResources(this.#readConfig(), resources.Resources.GatewayRole?.Properties ?? {}),
+    );
+    this.#addRights(JOB_RIGHTS, 'jobs');
+  }
+
+  #addRights(rights: Readonly<Record<string, readonly object[]>>, PolicyName: string): void {
+    for (const [role, Statement] of Object.entries(rights)) {
+      const policy = { PolicyName, PolicyDocument: { Version: '2012-10-17', Statement } };
       if (Statement.length > 0) this.#serverless.service.resources.Resources[role]?.Properties?.Policies?.push(policy);
     }
   }

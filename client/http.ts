@@ -24,9 +24,11 @@ export function overHttp(options: HttpOptions): Transport {
   const root = rootOf(options.url);
   return async function* (body, signal, path = SUBMIT_PATH) {
     const url = root + path;
-    const headers = await headersFor(url, body, options).catch((error: unknown) => {
-      throw unsendable(`the request cannot be made: ${messageOf(error)}`, error);
-    });
+    const headers = await headersFor({ method: 'POST', url, body, type: 'application/json' }, options).catch(
+      (error: unknown) => {
+        throw unsendable(`the request cannot be made: ${messageOf(error)}`, error);
+      },
+    );
     // Following a redirect would send the credentials elsewhere, or turn the POST into a GET.
     const response = await send(url, { method: 'POST', headers, body, signal, redirect: 'manual' }).catch(
       (error: unknown) => {
@@ -50,9 +52,19 @@ export function rootOf(base: string): string {
   return root.endsWith(SUBMIT_PATH) ? root.slice(0, -SUBMIT_PATH.length) : root;
 }
 
-async function headersFor(url: string, body: string, { headers: given, sigv4 }: HttpOptions): Promise<Headers> {
+interface Outgoing {
+  readonly method: string;
+  readonly url: string;
+  readonly body?: string | Uint8Array | undefined;
+  readonly type?: string | undefined;
+}
+
+export async function headersFor(
+  { method, url, body, type }: Outgoing,
+  { headers: given, sigv4 }: HttpOptions,
+): Promise<Headers> {
   const headers = new Headers(given);
-  headers.set('Content-Type', 'application/json');
+  if (type) headers.set('Content-Type', type);
   if (!sigv4) return headers;
   if (headers.has('Authorization'))
     throw new Error("SigV4 takes the Authorization header; put the service's in req-headers");
@@ -62,5 +74,5 @@ async function headersFor(url: string, body: string, { headers: given, sigv4 }: 
   const { region, credentials } = sigv4;
   const keys = typeof credentials === 'function' ? await credentials() : credentials;
   const service = new URL(url).hostname.includes('.lambda-url.') ? 'lambda' : 'execute-api';
-  return (await new AwsV4Signer({ ...keys, region, service, method: 'POST', url, headers, body }).sign()).headers;
+  return (await new AwsV4Signer({ ...keys, region, service, method, url, headers, body }).sign()).headers;
 }

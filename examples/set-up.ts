@@ -28,6 +28,7 @@ export async function setUp(flags: readonly string[], onLog?: (line: string) => 
       { name: 'weather', function: 'weather', routes: [{ prefix: '/weather', method: 'GET' }] },
     ],
     console: true,
+    jobs: true,
   };
   const folder = mkdtempSync(join(tmpdir(), 'sheaf-example-'));
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }));

@@ -1,39 +1,21 @@
 import type { MiddlewareObj } from '@middy/core';
 import jsonBodyParser from '@middy/http-json-body-parser';
-import { systemClock } from '../adapters/clock.ts';
-import { connect, invokeFunction } from '../adapters/transport/connect.ts';
-import { toUrl } from '../adapters/transport/http/exchange.ts';
 import type { Dialect } from '../core/batch/dialect.ts';
 import { envelopeText } from '../core/batch/envelope.ts';
 import type { Config } from '../core/config/schema.ts';
 import { dialectOf } from '../core/dialects/table.ts';
-import { createGateway, type Gateway, type Page, type Ports } from '../core/gateway/gateway.ts';
+import { createGateway, type Page, type Ports } from '../core/gateway/gateway.ts';
 import { jsonReply, type Reply, replyOf } from '../core/http/call.ts';
 import { inflate } from '../core/http/compression.ts';
 import { formatError, standardError } from '../core/http/error-response.ts';
 import { Fault, faultOf } from '../core/http/errors.ts';
-import type { RequestStats } from '../core/http/request-stats.ts';
 import { withCorsHeaders } from '../core/middleware/cors.ts';
-import { type Log, logCause } from '../core/ports/log.ts';
-import type { Stores } from '../core/ports/store.ts';
-import { type MetricsSink, samplesOf } from '../core/telemetry/metrics.ts';
+import { logCause } from '../core/ports/log.ts';
+import { samplesOf } from '../core/telemetry/metrics.ts';
 import { type Invocation, logRequest } from './runtime/invocation.ts';
 import type { StreamedResponse } from './runtime/response.ts';
 import { type Handler, streamingChain, streamingHandler } from './runtime/streaming.ts';
-
-/** What differs between Lambda and `sheaf serve`. */
-export interface Host {
-  readonly config: Config;
-  readonly log: Log;
-  readonly viaName: string;
-  readonly stores: Stores;
-  readonly metrics: MetricsSink;
-  readonly metricsPage: () => Reply;
-  /** The config with the management API's changes: the same object until there is another. */
-  readonly managedConfig?: () => Promise<Config>;
-  /** Takes a request's counts for the management API, once its reply has ended. */
-  readonly count?: (stats: RequestStats) => void | Promise<void>;
-}
+import { type Host, perConfig, pipelinePorts } from './wiring/host.ts';
 
 /** The event that middy sees. Its JSON parser reads `headers` and replaces `body`. */
 interface Event {
@@ -56,26 +38,8 @@ export function gatewayHandler(host: Host): Handler {
   ]);
   if (config.console)
     pages.set('/_sheaf/console', async (_, current) => (await import('./wiring/console.ts')).consolePage(current));
-  const ports: Ports = {
-    ...host,
-    journal: host.stores('units'),
-    pages,
-    connect,
-    connectTo: (origin, timeoutMs) => toUrl(origin, { name: 'issuer', timeoutMs, maxReplyBytes: 1024 * 1024 }),
-    invokeFunction,
-    region: process.env.AWS_REGION ?? 'us-east-1',
-    quotas: host.stores('stats'),
-    clock: systemClock,
-    states: new Map(),
-  };
-
-  // A request keeps the gateway that it began with, and so its config.
-  const gateways = new WeakMap<Config, Promise<Gateway>>();
-  const gatewayFor = (current: Config): Promise<Gateway> => {
-    const gateway = gateways.get(current) ?? createGateway(current, ports);
-    gateways.set(current, gateway);
-    return gateway;
-  };
+  const ports: Ports = { ...pipelinePorts(host), viaName: host.viaName, jobs: host.jobs, pages };
+  const currentGateway = perConfig(host, (current) => createGateway(current, ports));
 
   const respond = (invocation: Invocation, reply: Reply): StreamedResponse =>
     invocation.respond(config.cors ? withCorsHeaders(reply, invocation.call, config.cors) : reply);
@@ -96,7 +60,7 @@ export function gatewayHandler(host: Host): Handler {
       );
     })
     .handler(async ({ invocation, dialect, body }: Event) => {
-      const gateway = await gatewayFor((await host.managedConfig?.()) ?? config);
+      const gateway = await currentGateway();
       return respond(invocation, await gateway({ call: invocation.call, dialect, envelope: body }, invocation.signal));
     });
 

@@ -3,9 +3,13 @@ import { resolveReferences } from '../adapters/secrets/references.ts';
 import { connect } from '../adapters/transport/connect.ts';
 import { sweepQuota } from '../core/access/quota.ts';
 import type { Config, Service } from '../core/config/schema.ts';
-import { type SecretKey, unsealFor } from '../core/management/state/sealing.ts';
+import type { JobPorts } from '../core/jobs/ports.ts';
+import { wakeActive } from '../core/jobs/sweep.ts';
+import { unsealFor } from '../core/management/state/sealing.ts';
 import { isDeclared, sealedOf } from '../core/management/state/state.ts';
+import { IDEMPOTENCY_KEYS } from '../core/middleware/idempotency/record.ts';
 import { sweepExpired } from '../core/ports/expiry.ts';
+import type { SecretKey } from '../core/ports/secrets.ts';
 import { createRouter, type Router } from '../core/routing/router.ts';
 import type { MetricsSink } from '../core/telemetry/metrics.ts';
 import { GENERATIONS } from '../core/unit/journal/generations.ts';
@@ -52,7 +56,13 @@ export async function recoverUnits(ports: RecoveryPorts, metrics: MetricsSink, d
 }
 
 /** Removes what has expired from the stores. */
-export async function removeExpired({ limits }: Config, { stores }: SharedState): Promise<void> {
+export async function removeExpired({ limits, idempotency }: Config, { stores }: SharedState): Promise<void> {
   await sweepExpired(stores('stats'), GENERATIONS, clock);
+  if (idempotency) await sweepExpired(stores('stats'), IDEMPOTENCY_KEYS, clock);
   if (limits.callsPerMinute !== undefined) await sweepQuota(stores('stats'), clock);
+}
+
+/** Wakes the jobs that have not ended, and reports how many there are. */
+export async function recoverJobs(ports: JobPorts, metrics: MetricsSink): Promise<void> {
+  metrics([{ name: 'jobs_active', labels: {}, values: [await wakeActive(ports)] }]);
 }

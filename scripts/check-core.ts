@@ -18,6 +18,7 @@ const FOLDERS = [
   'batch',
   'middleware',
   'dialects',
+  'jobs',
   'gateway',
   'management',
   'import',

@@ -34,7 +34,7 @@ export async function buildFunctions(options: BuildOptions): Promise<void> {
   const { outputFiles } = await build({
     ...options,
     entryPoints: Object.fromEntries(
-      ['gateway', 'recovery', 'management'].map((name) => [name, `handlers/deployed/${name}.ts`]),
+      ['gateway', 'recovery', 'management', 'worker'].map((name) => [name, `handlers/deployed/${name}.ts`]),
     ),
     outdir: 'dist/lambda',
     format: 'esm',

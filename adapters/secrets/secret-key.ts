@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import * as v from 'valibot';
-import type { SecretKey } from '../../core/management/state/sealing.ts';
+import type { SecretKey } from '../../core/ports/secrets.ts';
 import type { Store } from '../../core/ports/store.ts';
 import { readStored } from '../../core/ports/stored-format.ts';
 import { readSecret } from './references.ts';

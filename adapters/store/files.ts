@@ -62,7 +62,7 @@ function fileStore(root: string): Store {
       const folder = folderOf(key);
       if ((await unless(['ENOENT'], unlink(join(folder, expected + MARKER)))) === false) return false;
       await clearIfDead(folder);
-      await sync(root);
+      await syncFolder(root);
       return true;
     },
   };
@@ -74,11 +74,11 @@ async function create(folder: string, value: string, revision: string): Promise<
   try {
     await writeDurably(join(draft, `${revision}.json`), value);
     await writeDurably(join(draft, revision + MARKER), '');
-    await sync(draft);
+    await syncFolder(draft);
     await clearIfDead(folder);
     // A folder can take the place of none, or of an empty one.
     if ((await unless(['ENOTEMPTY', 'EEXIST'], rename(draft, folder))) === false) return false;
-    await sync(dirname(folder));
+    await syncFolder(dirname(folder));
     return true;
   } finally {
     await rm(draft, { recursive: true, force: true });
@@ -89,7 +89,7 @@ async function replace(folder: string, value: string, revision: string, expected
   const path = (name: string): string => join(folder, name);
   if ((await unless(['ENOENT'], writeDurably(path(`${revision}.json`), value))) === false) return false;
   const won = (await unless(['ENOENT'], rename(path(expected + MARKER), path(revision + MARKER)))) !== false;
-  if (won) await unless(['ENOENT'], sync(folder));
+  if (won) await unless(['ENOENT'], syncFolder(folder));
   await rm(path(`${won ? expected : revision}.json`), { force: true });
   return won;
 }
@@ -115,7 +115,7 @@ async function writeDurably(path: string, text: string): Promise<void> {
     .finally(() => file.close());
 }
 
-async function sync(folder: string): Promise<void> {
+export async function syncFolder(folder: string): Promise<void> {
   const handle = await open(folder);
   await handle.sync().finally(() => handle.close());
 }

@@ -45,16 +45,30 @@ export function addedRights({ services, authorizers }: Config): Record<string, o
   return { GatewayRole: [...asking, ...signing], RecoveryRole: signing, ManagementRole: signing };
 }
 
+/** All that it takes to make a caller's calls. */
+export function gatewayCalls(config: Config): object[] {
+  const functions = config.services.flatMap((service) =>
+    service.function === undefined ? [] : [functionArn(service.function)],
+  );
+  return [
+    ...(functions.length > 0 ? [allow('lambda:InvokeFunction', functions)] : []),
+    ...(addedRights(config).GatewayRole ?? []),
+  ];
+}
+
 /** A custom domain does not tell its API, nor a Function URL its function, so then the right covers the account's. */
 function signingRights(url: string, sign: string): object[] {
   const { hostname, pathname } = new URL(url);
   const [, id, region = REGION] = /^(\w+)\.(?:execute-api|lambda-url)\.([a-z0-9-]+)\./.exec(hostname) ?? [];
   if (sign === 'execute-api') {
-    const resource = id ? `*:${id}${pathname.replace(/\/$/, '')}/*` : `${ACCOUNT}:*`;
+    // The first segment is a stage, unless the API has only $default.
+    const stages = pathname.length > 1 ? [pathname.split('/')[1], `$default/*${pathname.replace(/\/$/, '')}`] : ['*'];
+    const resources = id ? stages.map((stage) => `*:${id}/${stage}/*`) : [`${ACCOUNT}:*`];
     return [
-      allow('execute-api:Invoke', [
-        { 'Fn::Sub': `arn:${PARTITION}:execute-api:${region}:${resource.replace(/^(\*:\w+\/[^/]+)\/.*/, '$1/*')}` },
-      ]),
+      allow(
+        'execute-api:Invoke',
+        resources.map((resource) => ({ 'Fn::Sub': `arn:${PARTITION}:execute-api:${region}:${resource}` })),
+      ),
     ];
   }
   const functions = [{ 'Fn::Sub': `arn:${PARTITION}:lambda:${region}:${ACCOUNT}:function:*` }];

@@ -1,17 +1,17 @@
-import { createReadStream } from 'node:fs';
-import { type Client, createClient, SheafError } from '../../client/index.ts';
+import { createClient, SheafError } from '../../client/index.ts';
 import { ownReply, type Reply } from '../../client/reply.ts';
-import { codeOf, messageOf } from '../../core/http/errors.ts';
-import { FIELD_VALUE, groupHeaders, type Header, headerBytes, TOKEN } from '../../core/http/headers.ts';
 import { oneLine } from '../../core/json/raw.ts';
 import { printable } from '../../core/json/validation.ts';
-import { type Command, type Flags, integerFlag, UsageError } from '../command.ts';
+import { type Command, integerFlag, print, UsageError } from '../command.ts';
+import { clearLine } from '../progress-bar.ts';
+import { connectionOf } from './connection.ts';
 import { openFailed } from './failed-file.ts';
 import { readCalls } from './input.ts';
-import { linesOf } from './lines.ts';
 import { Progress } from './progress.ts';
+import { withLines } from './source.ts';
 import { Spool, type Spooled } from './spool.ts';
 import { Stop } from './stop.ts';
+import { TemporaryFile } from './temporary-file.ts';
 
 const FLAGS = {
   url: ['URL', "The gateway's base URL"],
@@ -37,24 +37,21 @@ export const submit: Command<Flag> = {
 
   async run(flags, [file], all) {
     if (file === undefined) throw new UsageError('name the file of calls, or "-" for standard input');
-    const client = await clientFor(flags, all('header'));
+    const client = createClient(await connectionOf(flags, all('header')));
     const asked = flags.threads === undefined ? undefined : integerFlag('threads', flags.threads, 1, 100);
 
     const { 'batch-size': size } = flags;
     const batchSize = size === undefined ? undefined : integerFlag('batch-size', size, 1, 1_000_000);
 
-    const spool = await Spool.open();
-    const lines = linesOf(file === '-' ? process.stdin : createReadStream(file), flags.encoding);
-    const own = await readCalls(lines, (call, line) => spool.add(call, line)).catch((error: unknown) => {
-      throw new UsageError(
-        `${file === '-' ? 'standard input' : file}: ${codeOf(error) === 'ENOENT' ? 'no such file' : messageOf(error)}`,
-      );
-    });
+    const spool = new Spool(await TemporaryFile.open());
+    const own = await withLines(file, flags.encoding, (lines) =>
+      readCalls(lines, (call, line) => spool.add(call, line)),
+    );
 
     const failed = flags.failed === undefined ? undefined : openFailed(flags.failed, file);
     const progress = new Progress(spool.count);
     const tell = (message: string): void => {
-      progress.clear();
+      clearLine();
       console.error(printable(`sheaf: ${message}`));
     };
     const stop = new Stop(tell);
@@ -88,39 +85,7 @@ export const submit: Command<Flag> = {
   },
 };
 
-async function clientFor(
-  { url, function: name, sigv4: region }: Flags<Flag>,
-  lines: readonly string[],
-): Promise<Client> {
-  const headersIn = (encode: (value: string) => string): Record<string, string> =>
-    Object.fromEntries(groupHeaders(lines.map(headerIn)).map(({ name, values }) => [name, encode(values.join(', '))]));
-  if (name !== undefined && url === undefined) return createClient({ function: name, headers: headersIn(String) });
-  if (name !== undefined || url === undefined) throw new UsageError('give either --url or --function');
-
-  const headers = headersIn(headerBytes);
-  const sigv4 = region
-    ? { region, credentials: (await import('@aws-sdk/credential-provider-node')).defaultProvider() }
-    : undefined;
-  try {
-    return createClient({ url, headers, sigv4 });
-  } catch (error) {
-    throw new UsageError(`--${messageOf(error)}`);
-  }
-}
-
-function headerIn(line: string): Header {
-  const [, name = '', value = ''] = /^([^:]*):(.*)$/s.exec(line) ?? [];
-  if (!TOKEN.test(name) || !FIELD_VALUE.test(value))
-    throw new UsageError('--header must be "Name: value", on one line');
-  if (/^content-/i.test(name) && !/^content-type: *application\/json$/i.test(line))
-    throw new UsageError(`--header cannot set ${name}: a call's body is always plain JSON`);
-  return [name, value.trim()];
-}
-
 function resultLine({ id, line }: Spooled, { status, outcome, headers, bodyText }: Reply): string {
   const head = JSON.stringify({ id, line, status, outcome, headers: headers.length > 0 ? headers : undefined });
   return `${head.slice(0, -1)},"body":${oneLine(bodyText)}}\n`;
 }
-
-/** Waits for a slow reader, which then slows the calls. */
-const print = (text: string): Promise<unknown> => new Promise((resolve) => process.stdout.write(text, resolve));

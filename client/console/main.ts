@@ -1,11 +1,12 @@
 import { checkJson } from '../../core/json/raw.ts';
 import { byId, counted, element } from './dom.ts';
 import { batchText, collectionsIn, examplesFor, type Route } from './examples.ts';
+import { showJobs } from './jobs.ts';
 import { resultList, resultsOf } from './results.ts';
 import { asClientCode, asCurl, type HeaderPairs } from './snippets.ts';
 import { figures, waterfall } from './waterfall.ts';
 
-const settings: { routes: Route[]; maxThreads: number; hasJsonBatch: boolean } = JSON.parse(
+const settings: { routes: Route[]; maxThreads: number; hasJsonBatch: boolean; hasJobs: boolean } = JSON.parse(
   byId('settings').textContent,
 );
 const base = location.origin + location.pathname.replace(/\/_sheaf\/console\/?$/, '');
@@ -118,3 +119,4 @@ byId('about').textContent =
 byId('collections').append(...collections.map((path) => element('option', '', path)));
 collection.value = collections[0] ?? '/';
 showExample();
+if (settings.hasJobs) showJobs(base, () => new Headers(headers().map(([name, value]) => [name, value])));

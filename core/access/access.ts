@@ -1,9 +1,11 @@
 import type { Authorizer } from '../config/authorizer.ts';
+import { authorizerOf, patternOf } from '../config/route-key.ts';
 import type { Config } from '../config/schema.ts';
 import {
   type Call,
   type Grant,
   jsonReply,
+  NO_BODY,
   type Reply,
   replyOf,
   type Scope,
@@ -12,7 +14,7 @@ import {
 } from '../http/call.ts';
 import { Fault, messageOf } from '../http/errors.ts';
 import { withoutHeaders } from '../http/headers.ts';
-import type { Store } from '../ports/store.ts';
+import type { Stores } from '../ports/store.ts';
 import { onAbort } from '../scheduling/abort.ts';
 import { outerPrincipal, sourceIpOf } from './caller.ts';
 import { iamJudge } from './iam-authorizer.ts';
@@ -29,13 +31,15 @@ export interface Access {
   readonly authorize: Authorize;
   /** The caller's principal: the outer request's, or else that of the first of these calls that a route guards. */
   principalOf(scope: Scope, calls: readonly Call[]): Promise<string | undefined>;
+  /** The principal of a request that is for no route, by the first authorizer that admits its headers to one. */
+  identify(request: Call): Promise<string | undefined>;
   /** Books a request's calls against the quota before any is sent. It throws if they do not fit. */
   admit(scope: Scope, calls: readonly Call[], signal: AbortSignal): Promise<void>;
   wrap(send: Send): Send;
 }
 
 export interface AccessPorts extends JudgePorts {
-  readonly quotas: Store;
+  readonly stores: Stores;
 }
 
 /** The config file's authorizers outlive a managed change, and so do their caches. */
@@ -59,7 +63,9 @@ export async function createAccess({ services, authorizers, limits }: Config, po
   const byName = new Map<string, Judge>();
   for (const authorizer of authorizers) byName.set(authorizer.name, await judgeOf(authorizer, ports));
   const quota =
-    limits.callsPerMinute === undefined ? undefined : new Quota(limits.callsPerMinute, ports.quotas, ports.clock);
+    limits.callsPerMinute === undefined
+      ? undefined
+      : new Quota(limits.callsPerMinute, ports.stores('stats'), ports.clock);
   const accounts = new WeakMap<Scope, Account>();
 
   const authorize: Authorize = async (call) => {
@@ -87,6 +93,17 @@ export async function createAccess({ services, authorizers, limits }: Config, po
     const guarded = outer === undefined ? calls.find(isGuarded) : undefined;
     const judged = guarded && (await authorize(guarded));
     return outer ?? (judged instanceof Fault ? undefined : judged?.grant?.principal);
+  };
+
+  const identify: Access['identify'] = async (request) => {
+    const outer = outerPrincipal(request.scope);
+    for (const { method, uri } of outer === undefined ? probesOf(services) : []) {
+      const judged = await authorize({ ...request, method, uri, body: NO_BODY });
+      // To go on would make the same caller someone else for as long as the authorizer is down.
+      if (judged instanceof Fault && judged.kind === 'authorizerFailed') throw judged;
+      if (!(judged instanceof Fault) && judged.grant?.principal) return judged.grant.principal;
+    }
+    return outer;
   };
 
   const admit: Access['admit'] = async (scope, calls, signal) => {
@@ -123,7 +140,24 @@ export async function createAccess({ services, authorizers, limits }: Config, po
     return judged instanceof Fault ? replyOf(judged) : send(judged, signal);
   };
 
-  return { authorize, principalOf, admit, wrap };
+  return { authorize, principalOf, identify, admit, wrap };
+}
+
+const MAX_PROBES = 8;
+
+/** A call, which is never sent, for each rule that the routes have. */
+function probesOf(services: Config['services']): Pick<Call, 'method' | 'uri'>[] {
+  const guarded = services.flatMap((service) =>
+    service.routes.flatMap((route) =>
+      authorizerOf(service, route) ? [[`${authorizerOf(service, route)} ${route.scopes}`, route] as const] : [],
+    ),
+  );
+  return [...new Map(guarded.reverse()).values()]
+    .slice(-MAX_PROBES)
+    .map((route) => ({
+      method: route.method === 'ANY' ? 'GET' : route.method,
+      uri: patternOf(route).replace(/\{[^}]*\}/g, '_'),
+    }));
 }
 
 /** A snapshot that fails becomes the unit's error. The caller may have no right to what that GET has read. */

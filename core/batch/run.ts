@@ -1,37 +1,27 @@
-import type { Config } from '../config/schema.ts';
-import { type Call, NO_BODY, type Reply, replyOf, type Send, succeeded } from '../http/call.ts';
+import { type Call, NO_BODY, type Reply, replyOf, succeeded } from '../http/call.ts';
 import { sizeOf } from '../http/chunks.ts';
 import { formatError } from '../http/error-response.ts';
 import { Fault, faultOf } from '../http/errors.ts';
 import { fingerprintOf, keysIn, withDerivedKey } from '../http/idempotency-key.ts';
 import { pathOf } from '../http/uri.ts';
-import type { Clock } from '../ports/clock.ts';
-import { type Log, logCause } from '../ports/log.ts';
+import { logCause } from '../ports/log.ts';
 import { addressOf, otherSpelling, redirectsToOtherSpelling } from '../routing/address.ts';
 import type { Router } from '../routing/router.ts';
 import { Scheduler } from '../scheduling/scheduler.ts';
 import { replyFor } from '../unit/report.ts';
-import type { RunUnit, UnitResult } from '../unit/step.ts';
+import type { UnitResult } from '../unit/step.ts';
 import type { Batch, Dialect, Entry } from './dialect.ts';
 import { type Encoded, output } from './output.ts';
+import type { Pipeline } from './pipeline.ts';
 import { ResponseBudget } from './response-budget.ts';
 import { type Task, tasksOf } from './tasks.ts';
-
-export interface BatchPorts {
-  readonly send: Send;
-  readonly runUnit: RunUnit;
-  readonly router: Router;
-  readonly config: Config;
-  readonly clock: Clock;
-  readonly log: Log;
-}
 
 /** Fans a batch out, and streams exactly one result for each of its calls. */
 export async function runBatch(
   dialect: Dialect,
   request: Call,
   batch: Batch<Entry>,
-  ports: BatchPorts,
+  ports: Pipeline,
   signal: AbortSignal,
 ): Promise<Reply> {
   const { send, runUnit, router, config, clock, log } = ports;

@@ -9,6 +9,7 @@ import { functionName, name, payload, url } from './values.ts';
 
 const KB = 1024;
 const MB = KB * KB;
+const DAY_SECONDS = 86_400;
 const MAX_INVOCATION_MS = 900_000;
 
 const flag = (byDefault: boolean) => v.optional(v.boolean(), byDefault);
@@ -89,7 +90,13 @@ const limits = exactly({
   expansionLevelHard: attribute(v.optional(integer(0, Infinity)), 'A higher level of expansion is refused.'),
   expansionSubrequests: attribute(v.optional(integer(0, Infinity), 20_000), 'The most members that the expansions of one request may fetch.'),
   maxExpansionBytes: attribute(v.optional(integer(1, 1024 * MB), 100 * MB), 'The largest expansion as JSON.'),
-  unitLeaseMs: attribute(v.optional(integer(300, MAX_INVOCATION_MS), 15_000), "How long a unit's owner may stay silent before recovery takes it for dead."),
+  maxJobCalls: attribute(v.optional(integer(1, 5_000_000), 1_000_000), 'The most calls in a job.'),
+  maxJobBytes: attribute(v.optional(integer(1, 4096 * MB), 1024 * MB), 'The largest file of calls.'),
+  maxOwnerBytes: attribute(v.optional(integer(1, Infinity), 10 * 1024 * MB), 'The most that one owner may have stored in files, results included.'),
+  maxJobConcurrency: attribute(v.optional(integer(1, 1000), 100), 'The highest concurrency that a job may ask for.'),
+  maxJobCallsPerSecond: attribute(v.optional(integer(1, Infinity)), 'The highest calls_per_second that a job may ask for, and the pace of one that does not ask.'),
+  jobKeepSeconds: attribute(v.optional(integer(1, 365 * DAY_SECONDS), 7 * DAY_SECONDS), 'How long a file is kept, and a job with its results once it has ended.'),
+  unitLeaseMs: attribute(v.optional(integer(300, MAX_INVOCATION_MS), 15_000), "How long the owner of a unit, or a job's worker, may stay silent before it is taken for dead."),
 });
 
 // biome-ignore format: one attribute to a line
@@ -110,6 +117,11 @@ const user = exactly({
 const jsonBatch = exactly({
   order: attribute(v.optional(v.picklist(['request', 'finished']), 'request'), 'Whether results come in the order of the requests, or each as soon as it is ready.'),
   bodies: attribute(v.optional(v.picklist(['odata', 'graph']), 'odata'), 'How a body that is no JSON is written: odata has text as a string and the rest as base64url, and graph has all as base64.'),
+});
+
+// biome-ignore format: one attribute to a line
+const idempotency = exactly({
+  keepSeconds: attribute(v.optional(integer(1, 30 * DAY_SECONDS), DAY_SECONDS), 'How long a key and its reply are kept.'),
 });
 
 export const DIALECTS = [
@@ -138,6 +150,8 @@ export const configSchema = exactly({
   disabledDialects: attribute(v.optional(v.array(v.picklist(DIALECTS)), []), 'The dialects whose requests Sheaf passes through to the service, like any other.'),
   jsonBatch: attribute(v.optional(jsonBatch, {}), 'What the clients of the JSON batch expect.'),
   console: attribute(flag(false), 'Serve the console at /_sheaf/console, and give a JSON batch its timings when it asks.'),
+  jobs: attribute(flag(false), 'Take durable jobs under /_sheaf/v1. A deployment then has a queue, a bucket and a worker.'),
+  idempotency: attribute(v.optional(idempotency), 'Answer a batch or a unit that repeats an Idempotency-Key with its first reply.'),
   protectedHeaders: attribute(v.optional(v.array(headerName), []), 'Further headers that an inner call can neither set nor remove.'),
   metrics: attribute(flag(true), 'While false, a deployment writes no metrics to CloudWatch.'),
   metricsPrefix: attribute(v.optional(matching(/^[A-Za-z_]\w*$/, 'must be a word such as sheaf'), 'sheaf'), 'What the names of metrics start with.'),

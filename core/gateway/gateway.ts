@@ -1,27 +1,23 @@
-import type { AccessPorts } from '../access/access.ts';
 import type { Dialect } from '../batch/dialect.ts';
 import { runBatch } from '../batch/run.ts';
-import { authorizerOf } from '../config/route-key.ts';
 import type { Config } from '../config/schema.ts';
 import { SUBMIT_PATH } from '../dialects/submit/names.ts';
-import { dialectOf } from '../dialects/table.ts';
 import { type Call, type Reply, replyOf, type Send } from '../http/call.ts';
 import { formatError, standardError } from '../http/error-response.ts';
 import { Fault } from '../http/errors.ts';
 import { endToEnd, forwarded, hasPassed } from '../http/forwarding.ts';
+import { headerOf } from '../http/headers.ts';
 import { normalPath, parseUri } from '../http/uri.ts';
+import { JOBS_ROOT } from '../jobs/names.ts';
+import type { JobPorts } from '../jobs/ports.ts';
 import { PREFLIGHT_REPLY } from '../middleware/cors.ts';
-import { withExpansion } from '../middleware/expansion/wrapper.ts';
-import { withInclusion } from '../middleware/inclusion/wrapper.ts';
-import type { Store } from '../ports/store.ts';
-import { createRouter } from '../routing/router.ts';
-import type { RunUnit } from '../unit/step.ts';
-import { type ServicePorts, toServices } from '../upstream/dispatch.ts';
+import { createPipeline, type PipelinePorts } from './pipeline.ts';
 
 export type Page = (request: Call, config: Config) => Reply | Promise<Reply>;
 
-export interface Ports extends ServicePorts, AccessPorts {
-  readonly journal: Store;
+export interface Ports extends PipelinePorts {
+  /** It is called when a request is for jobs, so that no other loads what they need. */
+  jobs(): Promise<JobPorts>;
   /** What this deployment calls itself in `Via`. */
   readonly viaName: string;
   /** Sheaf's own GET routes, by path. */
@@ -39,35 +35,29 @@ export interface GatewayRequest {
 export type Gateway = (request: GatewayRequest, signal: AbortSignal) => Promise<Reply>;
 
 export async function createGateway(config: Config, ports: Ports): Promise<Gateway> {
-  const { clock, log, viaName, pages } = ports;
-  const router = createRouter(config.services);
+  const { viaName, pages, stores } = ports;
+  const pipeline = await createPipeline(config, ports);
+  const { send, router, access } = pipeline;
   const { limits, disabledDialects } = config;
-  const access = restricts(config)
-    ? await (await import('../access/access.ts')).createAccess(config, ports)
-    : undefined;
-  const authorize = access?.authorize;
-  const dispatch = toServices(router, limits, ports);
-  const plain = unnested(access?.wrap(dispatch) ?? dispatch, config);
-  const units = {
-    send: plain,
-    authorize,
-    disabledDialects,
-    stats: ports.quotas,
-    router,
-    services: config.services,
-    limits,
-    clock,
-    log,
-    store: ports.journal,
-    leaseMs: limits.unitLeaseMs,
+
+  /** Runs a request's calls under the quota and, if it is a batch or a unit with a key, only once. */
+  const run = async (
+    request: Call,
+    dialect: Dialect | undefined,
+    calls: () => Call[],
+    signal: AbortSignal,
+    answer: () => Promise<Reply>,
+  ): Promise<Reply> => {
+    const admitted = access ? () => access.admit(request.scope, calls(), signal).then(answer) : answer;
+    if (!config.idempotency || headerOf(request.headers, 'idempotency-key') === undefined) return admitted();
+    const { once } = await import('../middleware/idempotency/once.ts');
+    return once(
+      { request, isBatch: dialect !== undefined, calls: calls(), signal },
+      admitted,
+      pipeline,
+      stores('stats'),
+    );
   };
-  const including = disabledDialects.includes('inclusion') ? plain : withInclusion(units)(plain);
-  const send = disabledDialects.includes('expansion')
-    ? including
-    : withExpansion({ router, authorize, limits, clock, log })(including);
-  // On first use, so that a batch without a unit does not pay for the code.
-  const runUnit: RunUnit = async (steps, signal) =>
-    (await import('../middleware/inclusion/run.ts')).runWithInclusions(steps, signal, units);
 
   return async ({ call: outer, dialect, envelope }, signal) => {
     if (hasPassed(outer, viaName))
@@ -77,35 +67,27 @@ export async function createGateway(config: Config, ports: Ports): Promise<Gatew
     call.scope.semaphore.limit = limits.maxThreads;
     if (dialect) {
       const batch = await dialect.decode(call, config, envelope, router);
-      await access?.admit(
-        call.scope,
-        batch.entries.filter(({ refusal }) => !refusal).map((entry) => entry.call),
-        signal,
-      );
-      return runBatch(dialect, call, batch, { send, runUnit, router, config, clock, log }, signal);
+      const calls = (): Call[] => batch.entries.filter(({ refusal }) => !refusal).map((entry) => entry.call);
+      return run(call, dialect, calls, signal, () => runBatch(dialect, call, batch, pipeline, signal));
     }
 
     const path = normalPath(call.uri);
     const page = pages.get(path);
     if (page) return call.method === 'GET' || call.method === 'HEAD' ? page(call, config) : onlyBy('GET', call);
     if (path === SUBMIT_PATH && !disabledDialects.includes('submit')) return onlyBy('POST', call);
-    await access?.admit(call.scope, [call], signal);
-    return passThrough(send, call, signal);
+    if (path.startsWith(`${JOBS_ROOT}/`)) {
+      if (!config.jobs) throw new Fault('noRoute', 'jobs are off; set "jobs: true" in the config');
+      return (await import('../jobs/api/api.ts')).answer(call, pipeline, await ports.jobs());
+    }
+    return run(
+      call,
+      undefined,
+      () => [call],
+      signal,
+      () => passThrough(send, call, signal),
+    );
   };
 }
-
-/** Without an authorizer or a quota, none of the code for them is loaded. */
-const restricts = ({ services, limits, authorizers }: Config): boolean =>
-  limits.callsPerMinute !== undefined ||
-  authorizers.length > 0 ||
-  services.some((service) => service.routes.some((route) => authorizerOf(service, route) !== undefined));
-
-const unnested =
-  (send: Send, { disabledDialects }: Config): Send =>
-  (call, signal) =>
-    dialectOf(call, disabledDialects)
-      ? Promise.resolve(replyOf(new Fault('invalidField', 'a batch cannot be a call inside another')))
-      : send(call, signal);
 
 function onlyBy(method: string, call: Call): Reply {
   const fault = new Fault('wrongMethod', `this route takes ${method}, not ${call.method}`);

@@ -22,6 +22,6 @@ export interface Store {
   remove(key: string, expected: string): Promise<boolean>;
 }
 
-/** The journal of units, what the management API has configured, the counters that it shows, and the key to its secrets. */
-export type StoreName = 'units' | 'config' | 'stats' | 'keys';
+/** The journal of units, what the management API has configured, counters and other small records, the key to secrets, and jobs. */
+export type StoreName = 'units' | 'config' | 'stats' | 'keys' | 'jobs';
 export type Stores = (name: StoreName) => Store;

@@ -8,6 +8,8 @@ export const METRICS = {
   expand_requests_total: { type: 'counter', help: 'Expansions, by level.' },
   storage_expand_requests_total: { type: 'counter', help: 'Expansions that a storage was asked to do.' },
   units_total: { type: 'counter', help: 'All-or-nothing units, by outcome.' },
+  jobs_total: { type: 'counter', help: 'Jobs that have ended, by status.' },
+  jobs_active: { type: 'gauge', help: 'Jobs that have not ended.' },
   units_stuck: { type: 'gauge', help: 'Units whose rollback is incomplete.' },
 } as const;
 

@@ -5,12 +5,12 @@ import { type HeaderList, headerOf, withHeader, withoutHeaders } from '../http/h
 import { fingerprintOf, KEY_HEADER, withDerivedKey } from '../http/idempotency-key.ts';
 import { isBelow, nameOf, normalPath, pathOf, percentDecode, uriOf } from '../http/uri.ts';
 import { rawJsonOf } from '../json/body.ts';
+import { Lease } from '../ports/lease.ts';
 import type { Done } from '../routing/address.ts';
 import { checkRule } from './checks.ts';
 import { flattened, wrapped } from './flat-bodies.ts';
 import { generationOf } from './journal/generations.ts';
-import { Lease } from './journal/lease.ts';
-import type { Write } from './journal/record.ts';
+import type { UnitRecord, Write } from './journal/record.ts';
 import { WriteLog } from './journal/write-log.ts';
 import { type Finding, Observation } from './observation.ts';
 import { type Remainder, StepFailed } from './step.ts';
@@ -55,7 +55,7 @@ export class Unit {
       attempts: 0,
       retryAt: 0,
     };
-    this.#log = new WriteLog(ports.store, new Lease(ports, { version: 2, state: 'running', ...record }));
+    this.#log = new WriteLog(ports.store, new Lease<UnitRecord>(ports, { version: 2, state: 'running', ...record }));
   }
 
   /** Throws unless the call succeeds. Only the unit's last write may be one that cannot be undone. */

@@ -43,7 +43,7 @@ export const withRetry =
 
 const isCircuitOpen = ({ fault }: Reply): boolean => fault?.kind === 'circuitOpen';
 
-function retryAfterMs({ headers }: Reply, now: number): number {
+export function retryAfterMs({ headers }: Reply, now: number): number {
   const value = headerOf(headers, 'retry-after')?.trim() ?? '';
   return Math.max(0, (/^\d+(?:\.\d+)?$/.test(value) ? Number(value) * 1000 : Date.parse(value) - now) || 0);
 }

@@ -10,7 +10,7 @@ const { html, script, style }: Readonly<Record<'html' | 'script' | 'style', stri
 
 const MAX_ROUTES = 200;
 
-export function consolePage({ services, limits, disabledDialects }: Config): Reply {
+export function consolePage({ services, limits, disabledDialects, jobs }: Config): Reply {
   const routes = services.flatMap((service) =>
     service.routes
       .filter(({ enabled }) => enabled && service.enabled)
@@ -24,6 +24,7 @@ export function consolePage({ services, limits, disabledDialects }: Config): Rep
   const settings = {
     routes: routes.slice(0, MAX_ROUTES),
     maxThreads: limits.maxThreads,
+    hasJobs: jobs,
     hasJsonBatch: !disabledDialects.includes('json-batch'),
   };
   const parts: Readonly<Record<string, string>> = {

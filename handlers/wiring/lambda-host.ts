@@ -3,7 +3,8 @@ import { embeddedMetrics } from '../../adapters/telemetry/embedded.ts';
 import { stdoutLog as log } from '../../adapters/telemetry/log.ts';
 import type { Config } from '../../core/config/schema.ts';
 import { Fault } from '../../core/http/errors.ts';
-import type { Host } from '../gateway.ts';
+import { deferred } from './deferred.ts';
+import type { Host } from './host.ts';
 
 export function lambdaHost(config: Config): Host {
   const {
@@ -19,6 +20,10 @@ export function lambdaHost(config: Config): Host {
     log,
     viaName: `sheaf.${name}.${region}`,
     metrics: embeddedMetrics(config),
+    jobs: deferred(async () => {
+      const ports = (await import('./lambda-jobs.ts')).lambdaJobs(stores);
+      return async () => ports;
+    }),
     metricsPage() {
       throw new Fault('noRoute', 'on Lambda, metrics go to CloudWatch under the namespace Sheaf');
     },

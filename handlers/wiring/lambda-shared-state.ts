@@ -4,9 +4,12 @@ import { tableStores } from '../../adapters/store/table.ts';
 import { embeddedMetrics } from '../../adapters/telemetry/embedded.ts';
 import { stdoutLog as log } from '../../adapters/telemetry/log.ts';
 import type { Config } from '../../core/config/schema.ts';
+import { messageOf } from '../../core/http/errors.ts';
+import { publishKey } from '../../core/jobs/sealing.ts';
+import { removeExpiredJobs } from '../../core/jobs/sweep.ts';
 import { withAdmin } from '../../core/management/semp/password.ts';
 import { managementHandler } from '../management.ts';
-import { recoverUnits, recoveryPorts, removeExpired } from '../recovery.ts';
+import { recoverJobs, recoverUnits, recoveryPorts, removeExpired } from '../recovery.ts';
 import type { Handler } from '../runtime/streaming.ts';
 import { type SharedState, sharedStateOf } from './shared-state.ts';
 
@@ -22,12 +25,16 @@ export function lambdaRecovery(config: Config): RecoveryHandler {
   const shared = onLambda(config);
   return async (_, context) => {
     const deadline = Date.now() + context.getRemainingTimeInMillis() - CLOSING_MS;
+    // Trouble with one of these must not keep units from being rolled back.
+    const upkeep = keepUp(config, shared).catch((error: unknown) =>
+      log('error', 'recovery failed', { error: messageOf(error) }),
+    );
     const { rolledBack, stuck } = await recoverUnits(
       await recoveryPorts(shared, secretKeyFrom()),
       embeddedMetrics(config),
       deadline,
     );
-    await removeExpired(config, shared);
+    await upkeep;
     const { state } = await shared.managed.recent();
     if (
       config.users.length === 0 &&
@@ -39,6 +46,20 @@ export function lambdaRecovery(config: Config): RecoveryHandler {
       });
     return { rolledBack, stuck: [...stuck.keys()] };
   };
+}
+
+/** Expired records are never served, and finding them means reading them all, so that is done only now and then. */
+const EXPIRY_EVERY_MS = 3_600_000;
+let expiredAt = 0;
+
+async function keepUp(config: Config, shared: SharedState): Promise<void> {
+  const jobs = config.jobs ? (await import('./lambda-jobs.ts')).lambdaJobs(shared.stores) : undefined;
+  if (jobs) await recoverJobs(jobs, embeddedMetrics(config));
+  if (Date.now() - expiredAt < EXPIRY_EVERY_MS) return;
+  expiredAt = Date.now();
+  await removeExpired(config, shared);
+  if (jobs?.secretKey) await publishKey(jobs, jobs.secretKey);
+  if (jobs) await removeExpiredJobs(jobs);
 }
 
 export function lambdaManagement(config: Config): Handler {

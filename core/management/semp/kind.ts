@@ -4,11 +4,11 @@ import { type Attributes, type Properties, propertiesOf } from '../../config/att
 import { jsonSchemaOf } from '../../json/json-schema.ts';
 import type { Clock } from '../../ports/clock.ts';
 import type { Log } from '../../ports/log.ts';
+import type { SecretKey } from '../../ports/secrets.ts';
 import type { Store } from '../../ports/store.ts';
 import type { RecoveryPorts } from '../../unit/journal/recovery.ts';
 import type { ManagedConfig } from '../state/config.ts';
 import type { Counters } from '../state/counters.ts';
-import type { SecretKey } from '../state/sealing.ts';
 import type { MergedConfig, State } from '../state/state.ts';
 
 /** An object's attributes, by name. */

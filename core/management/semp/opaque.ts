@@ -1,4 +1,4 @@
-import { seal, unseal } from '../state/sealing.ts';
+import { seal, unseal } from '../../ports/secrets.ts';
 import { SempError } from './errors.ts';
 import { deriveKey, newSalt } from './password.ts';
 

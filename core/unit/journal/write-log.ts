@@ -1,17 +1,17 @@
+import { type Lease, LeaseLost } from '../../ports/lease.ts';
 import type { Store, Stored } from '../../ports/store.ts';
-import { type Lease, LeaseLost } from './lease.ts';
 import { removeAll } from './listing.ts';
-import { type Write, writesPrefix } from './record.ts';
+import { type UnitRecord, type Write, writesPrefix } from './record.ts';
 
 /** The records of one unit's writes. Only the holder of its lease changes them. */
 export class WriteLog {
   /** Those that may be in effect, oldest first. The owner changes one, and then calls `save`. */
   writes: Write[];
-  readonly lease: Lease;
+  readonly lease: Lease<UnitRecord>;
   readonly #store: Store;
   readonly #revisions: Map<string, string>;
 
-  constructor(store: Store, lease: Lease, writes: Write[] = [], stored: readonly Stored[] = []) {
+  constructor(store: Store, lease: Lease<UnitRecord>, writes: Write[] = [], stored: readonly Stored[] = []) {
     this.#store = store;
     this.lease = lease;
     this.writes = writes;

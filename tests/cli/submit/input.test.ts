@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { readCalls } from '../../../cli/submit/input.ts';
-import { linesOf } from '../../../cli/submit/lines.ts';
+import { linesOf } from '../../../core/http/lines.ts';
 import { times } from '../../support/gateway.ts';
 
 const jsonLines = (calls) => calls.map((call) => `${JSON.stringify(call)}\n`).join('');

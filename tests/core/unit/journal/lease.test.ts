@@ -1,5 +1,5 @@
 import { systemClock as clock } from '../../../../adapters/clock.ts';
-import { Lease } from '../../../../core/unit/journal/lease.ts';
+import { Lease } from '../../../../core/ports/lease.ts';
 import { BOTH_STORES } from '../../../support/stores.ts';
 
 describe.each(BOTH_STORES)('a lease on %s', (_, open) => {

@@ -1,6 +1,5 @@
-import type { Clock } from '../../ports/clock.ts';
-import type { Store } from '../../ports/store.ts';
-import type { UnitRecord } from './record.ts';
+import type { Clock } from './clock.ts';
+import type { Store } from './store.ts';
 
 export interface Journal {
   readonly store: Store;
@@ -8,10 +7,18 @@ export interface Journal {
   readonly leaseMs: number;
 }
 
-/** One owner's hold on a unit's record. It renews itself until it is closed, so a record whose lease has run out has no owner. */
-export class Lease {
+export interface Leased {
+  /** Its key in the store. */
+  readonly id: string;
+  state: string;
+  owner: string;
+  leaseUntil: number;
+}
+
+/** One owner's hold on a record. It renews itself until it is closed, so a record whose lease has run out has no owner. */
+export class Lease<Held extends Leased> {
   /** The owner changes this, and then calls `save`. */
-  readonly record: UnitRecord;
+  readonly record: Held;
   readonly #journal: Journal;
   #revision: string | undefined;
   #heldUntil = 0;
@@ -21,7 +28,7 @@ export class Lease {
   #cancelRenewal = (): void => {};
 
   /** The lease is taken by the first `save`. `revision` is the record's, if it is already in the journal. */
-  constructor(journal: Journal, record: UnitRecord, revision?: string) {
+  constructor(journal: Journal, record: Held, revision?: string) {
     this.#journal = journal;
     this.record = { ...record, owner: journal.clock.uuid() };
     this.#revision = revision;
@@ -32,7 +39,7 @@ export class Lease {
     return this.#heldUntil > 0;
   }
 
-  /** Whether it is certain that nobody else works on the unit. That holds for a while even if the journal is down. */
+  /** Whether it is certain that nobody else works on the record. That holds for a while even if the journal is down. */
   async isHeld(): Promise<boolean> {
     if (this.#journal.clock.now() >= this.#heldUntil) await this.save().catch(() => {});
     return !this.#lost && this.#journal.clock.now() < this.#heldUntil;
@@ -100,6 +107,6 @@ export class Lease {
 
 export class LeaseLost extends Error {
   constructor() {
-    super('the unit has passed to another owner');
+    super('the record has passed to another owner');
   }
 }

@@ -1,10 +1,23 @@
-import { charsetOf, decoderFor } from '../../core/http/charset.ts';
-import { UsageError } from '../command.ts';
+import { charsetOf, decoderFor } from './charset.ts';
+import { Fault } from './errors.ts';
+
+export class LineFault extends Fault {
+  constructor(
+    readonly line: number,
+    readonly problem: string,
+  ) {
+    super('malformed', `line ${line}: ${problem}`);
+  }
+}
 
 const LINE_END = /\r\n?|\n/;
 
 /** A text's lines, whatever its encoding and its line ends. `declared` counts where the bytes do not show their encoding. */
-export async function* linesOf(chunks: AsyncIterable<Buffer>, declared?: string): AsyncGenerator<string> {
+export async function* linesOf(
+  chunks: AsyncIterable<Buffer>,
+  declared?: string,
+  maxLength = Infinity,
+): AsyncGenerator<string> {
   let decode: ReturnType<typeof decoderFor> | undefined;
   let charset = '';
   let count = 0;
@@ -19,8 +32,9 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>, declared?: string)
       // The first characters may be the end of one that began in the chunk before.
       const lax = new TextDecoder(charset).decode(bytes);
       const before = lax.slice(0, lax.indexOf('\ufffd', count === 0 && open === '' ? 0 : 3));
-      throw new UsageError(
-        `line ${count + before.split(LINE_END).length}: the bytes are not valid ${charset.toUpperCase()}; save the file as UTF-8, or name its encoding, as in --encoding windows-1252`,
+      throw new LineFault(
+        count + before.split(LINE_END).length,
+        `the bytes are not valid ${charset.toUpperCase()}; save the file as UTF-8`,
       );
     }
   };
@@ -38,6 +52,7 @@ export async function* linesOf(chunks: AsyncIterable<Buffer>, declared?: string)
     open = lines.pop() ?? '';
     count += lines.length;
     yield* lines;
+    if (open.length > maxLength) throw new LineFault(count + 1, `is longer than the limit of ${maxLength} characters`);
   }
   yield open + textOf();
 }

@@ -1,0 +1,57 @@
+import { fieldsOf, type RawJson, rawObjectOf } from '../../core/json/raw.ts';
+import { UsageError } from '../command.ts';
+import { readCalls } from '../submit/input.ts';
+import { TemporaryFile } from '../submit/temporary-file.ts';
+
+/** A file in the format of jobs stays as it is, line for line. One for "sheaf submit" is checked, and put into that format. */
+export async function asJobFile(lines: AsyncGenerator<string>): Promise<TemporaryFile> {
+  const start: string[] = [];
+  while (!start.at(-1)?.trim()) {
+    const { done, value } = await lines.next();
+    if (done) throw new UsageError('has no calls');
+    start.push(value);
+  }
+  async function* all(): AsyncGenerator<string> {
+    yield* start;
+    yield* lines;
+  }
+
+  const file = await TemporaryFile.open();
+  if (/^\s*\{.*"(?:custom_id|url)"\s*:/.test(start.at(-1) ?? '') && !isForSubmit(start.at(-1) ?? '')) {
+    for await (const line of all()) await file.append(`${line}\n`);
+    return file;
+  }
+  const used = new Set<string>();
+  let count = 0;
+  await readCalls(all(), (call) => file.append(`${converted(call, ++count, used)}\n`));
+  if (count === 0) throw new UsageError('has no calls');
+  return file;
+}
+
+function isForSubmit(line: string): boolean {
+  try {
+    const fields = fieldsOf(line);
+    return Boolean(fields?.has('uri') || fields?.has('requests'));
+  } catch {
+    return false;
+  }
+}
+
+/** In a submit an id may be missing, or repeat. Then the call's number stands in its place, or after it. */
+function converted(call: RawJson, number: number, used: Set<string>): RawJson {
+  const {
+    id,
+    method,
+    uri,
+    'req-headers': edits = [],
+  }: { id?: string; method: string; uri: string; 'req-headers'?: { name: string; value?: string }[] } = JSON.parse(
+    call,
+  );
+  const customId = id === undefined || used.has(id) ? `${id ?? 'call'}#${number}` : id;
+  if (id !== undefined) used.add(id);
+  const headers =
+    edits.length > 0 ? Object.fromEntries(edits.map(({ name, value = null }) => [name, value])) : undefined;
+  const body = fieldsOf(call)?.get('body');
+  const head = fieldsOf(JSON.stringify({ custom_id: customId, method, url: uri, headers })) ?? [];
+  return rawObjectOf([...head, ...(body === undefined ? [] : [['body', body] as const])]);
+}
