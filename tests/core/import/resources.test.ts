@@ -1,0 +1,35 @@
+import { imported } from './definitions.ts';
+
+const json = (schema) => ({ content: { 'application/json': { schema } } });
+const resourcesOf = (paths, more = {}) =>
+  imported({ openapi: '3.1.0', paths, ...more }, 'https://barn.example').config.services[0].resources;
+
+test('a path that can be read and written is a resource, with what its schemas say', () => {
+  const Cow = { properties: { id: { readOnly: true }, name: {}, born: { readOnly: true }, pin: { writeOnly: true } } };
+  const cow = { $ref: '#/components/schemas/Cow' };
+  const paths = {
+    '/cows': { post: { responses: { 200: {} } } },
+    '/cows/{cowId}': {
+      get: { responses: { 200: json(cow) } },
+      put: { requestBody: json({ allOf: [cow, { properties: { note: {} } }] }) },
+    },
+  };
+  expect(resourcesOf(paths, { components: { schemas: { Cow } } })).toEqual([
+    { item: '/cows/{id}', createdStatus: 200, readOnly: ['born'], hidden: ['pin', 'note'] },
+  ]);
+});
+
+test("Swagger's schemas are read too, and a field that has the parameter's name is the key", () => {
+  const schema = { properties: { id: {}, tag: {} } };
+  const item = {
+    get: { responses: { 200: { schema } } },
+    patch: { parameters: [{ in: 'body', schema: { properties: { tag: {}, pin: {} } } }] },
+  };
+  expect(resourcesOf({ '/barns/{barn}/cows/{tag}': item })).toEqual([
+    { item: '/barns/{}/cows/{tag}', hidden: ['pin'] },
+  ]);
+});
+
+test('a path that is only read, or only written, is none', () => {
+  expect(resourcesOf({ '/cows/{id}': { get: {} }, '/bell': { put: {} } })).toBeUndefined();
+});
