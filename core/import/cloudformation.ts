@@ -1,5 +1,14 @@
-import { type Definition, listIn, type Operation, objectIn, textIn, UNKNOWN, type Values } from './definition.ts';
-import { EXTENSION, fromOpenApi } from './openapi.ts';
+import {
+  type Definition,
+  EXTENSION,
+  listIn,
+  type Operation,
+  objectIn,
+  textIn,
+  UNKNOWN,
+  type Values,
+} from './definition.ts';
+import { fromOpenApi } from './openapi.ts';
 
 /** Reads the template that `serverless package` compiles, by writing each of its APIs as API Gateway would export it. */
 export function fromTemplate(template: Values, url: string | undefined): Definition[] {

@@ -5,20 +5,23 @@ import type { resourceSchema } from '../config/resource.ts';
 export type AuthorizerInput = v.InferInput<typeof authorizerSchema>;
 export type ResourceInput = v.InferInput<typeof resourceSchema>;
 
-/** One route of an API, and how Sheaf can serve it without opening it. */
-export type Operation = { readonly method: string; readonly path: string } & (
-  | {
-      readonly kind: 'function';
-      readonly function: string;
-      readonly payload: '1.0' | '2.0';
-      readonly timeoutMs?: number | undefined;
-      readonly authorizer?: AuthorizerInput | undefined;
-      readonly scopes: readonly string[];
-    }
-  /** `reason` is what only the API itself can do. A plain API has none. */
-  | { readonly kind: 'url'; readonly reason?: string }
-  | { readonly kind: 'left out' | 'preflight'; readonly reason: string }
-);
+export interface ToFunction {
+  readonly kind: 'function';
+  readonly function: string;
+  readonly payload: '1.0' | '2.0';
+  readonly timeoutMs?: number | undefined;
+  readonly authorizer?: AuthorizerInput | undefined;
+  readonly scopes: readonly string[];
+}
+
+/** How Sheaf can serve a route without opening it. Under `url`, the reason is what only the API itself can do. */
+export type Serving = ToFunction | { readonly kind: 'url' | 'left out' | 'preflight'; readonly reason: string };
+
+export const byUrl = (reason: string): Serving => ({ kind: 'url', reason });
+export const leftOut = (reason: string): Serving => ({ kind: 'left out', reason });
+
+/** One route of an API. */
+export type Operation = { readonly method: string; readonly path: string } & Serving;
 
 /** What Sheaf has read from an API's definition. */
 export interface Definition {
@@ -27,6 +30,8 @@ export interface Definition {
   readonly operations: readonly Operation[];
   readonly resources?: readonly ResourceInput[];
 }
+
+export const EXTENSION = 'x-amazon-apigateway-';
 
 /** Stands for a value that only a deployment could tell. */
 export const UNKNOWN = `\${unknown}`;
