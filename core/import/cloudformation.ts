@@ -1,145 +1,133 @@
 import {
   type Definition,
   EXTENSION,
+  leftOut,
   listIn,
   type Operation,
   objectIn,
+  type Serving,
   textIn,
   UNKNOWN,
   type Values,
 } from './definition.ts';
-import { fromOpenApi } from './openapi.ts';
+import { textOf } from './intrinsics.ts';
+import { servingOf } from './serving.ts';
 
-/** Reads the template that `serverless package` compiles, by writing each of its APIs as API Gateway would export it. */
+/** A resource of a template. */
+interface Declared {
+  readonly id: string;
+  readonly properties: Values;
+}
+
+const API_KINDS = [
+  { api: 'AWS::ApiGateway::RestApi', route: 'AWS::ApiGateway::Method', link: 'RestApiId' },
+  { api: 'AWS::ApiGatewayV2::Api', route: 'AWS::ApiGatewayV2::Route', link: 'ApiId' },
+];
+
+/** Reads the template that `serverless package` compiles. */
 export function fromTemplate(template: Values, url: string | undefined): Definition[] {
   const resources = objectIn(template.Resources);
-  const propertiesOf = (id: unknown): Values => objectIn(objectIn(resources[String(id)]).Properties);
-  const ofType = (type: string): Values[] =>
-    Object.keys(resources)
-      .filter((id) => objectIn(resources[id]).Type === `AWS::${type}`)
-      .map((id) => ({ ...propertiesOf(id), id }));
-  const referredBy = (value: unknown): Values => propertiesOf(objectIn(value).Ref);
+  // The routes of an API that the template does not declare come last, under no API.
+  const groups = API_KINDS.flatMap((kind) => {
+    const apis = ofType(kind.api, resources);
+    const apiOf = ({ properties }: Declared) => apis.find(({ id }) => id === objectIn(properties[kind.link]).Ref);
+    const routes = ofType(kind.route, resources);
+    return [...apis, undefined].map((api) => ({ api, routes: routes.filter((route) => apiOf(route) === api) }));
+  }).filter(({ api, routes }) => routes.length > 0 && api?.properties.ProtocolType !== 'WEBSOCKET');
 
-  const arnOf = (id: unknown): string => {
-    const { FunctionName, Name } = propertiesOf(id);
-    if (FunctionName === undefined) return UNKNOWN;
-    const name = text(FunctionName);
-    const arn = name.startsWith('arn:') ? name : `arn:aws:lambda:\${AWS::Region}:\${AWS::AccountId}:function:${name}`;
-    return Name === undefined ? arn : `${arn}:${text(Name)}`;
-  };
-  const text = (value: unknown): string => {
-    const { Ref, 'Fn::Join': join, 'Fn::GetAtt': attribute, 'Fn::Sub': sub } = objectIn(value);
-    if (Ref)
-      return Ref === 'AWS::Partition'
-        ? 'aws'
-        : String(Ref).startsWith('AWS::')
-          ? `\${${Ref}}`
-          : propertiesOf(Ref).Name
-            ? arnOf(Ref)
-            : (textIn(propertiesOf(Ref).FunctionName) ?? UNKNOWN);
-    if (join)
-      return listIn(listIn(join)[1])
-        .map(text)
-        .join(String(listIn(join)[0]));
-    if (attribute) return /[.,]Arn$/.test(String(attribute)) ? arnOf(String(attribute).split(/[.,]/)[0]) : UNKNOWN;
-    return textIn(sub)?.replace(/\$\{(\w+)\.Arn\}/g, (_, id) => arnOf(id)) ?? textIn(value) ?? UNKNOWN;
-  };
-  const pathOf = (resource: unknown, depth = 0): string => {
-    if (/RootResourceId$/.test(String(objectIn(resource)['Fn::GetAtt']))) return '';
-    const { ParentId, PathPart } = referredBy(resource);
-    return PathPart === undefined || depth > 50 ? `/${UNKNOWN}` : `${pathOf(ParentId, depth + 1)}/${text(PathPart)}`;
-  };
+  return groups.map(({ api, routes }, index) => {
+    // One URL is the address of one API: the first, which is the REST API if there is one.
+    const own = index === 0 ? url : undefined;
+    const operations = routes.map((route): Operation => {
+      const { method, path } = addressOf(route.properties, resources);
+      if (!api || path.includes(UNKNOWN))
+        return { method, path, ...leftOut('its API is defined in another stack; import an export of that API') };
+      return { method, path, ...servingInTemplate(method, route.properties, api.properties, resources, own) };
+    });
+    return { title: textIn(api?.properties.Name) ?? 'api', url: own, operations };
+  });
+}
 
-  const schemeOf = (given: Values): Values => {
-    const { Audience, Issuer } = objectIn(given.JwtConfiguration);
-    const authorizer = {
-      type: given.Type ?? given.AuthorizerType,
-      authorizerUri: text(given.AuthorizerUri),
-      identitySource: given.IdentitySource,
-      identityValidationExpression: given.IdentityValidationExpression,
-      authorizerResultTtlInSeconds: given.AuthorizerResultTtlInSeconds,
-      authorizerPayloadFormatVersion: given.AuthorizerPayloadFormatVersion,
-      providerARNs: listIn(given.ProviderARNs).map(text),
-      jwtConfiguration: { issuer: text(Issuer), audience: listIn(Audience).map(text) },
-    };
-    return authorizer.type ? { [`${EXTENSION}authorizer`]: authorizer } : {};
-  };
+const ofType = (type: string, resources: Values): Declared[] =>
+  Object.entries(resources)
+    .map(([id, resource]) => ({ id, resource: objectIn(resource) }))
+    .filter(({ resource }) => resource.Type === type)
+    .map(({ id, resource }) => ({ id, properties: objectIn(resource.Properties) }));
 
-  const exported = (api: Values, routes: readonly Values[], apiUrl: string | undefined): Definition => {
-    const paths: Record<string, Values> = {};
-    const securitySchemes: Record<string, Values> = {
-      key: { type: 'apiKey' },
-      iam: { [`${EXTENSION}authtype`]: 'awsSigv4' },
-    };
-    const unknown: Operation[] = [];
-    for (const route of routes) {
-      const [method = 'ANY', path = '/$default'] =
-        route.RouteKey === '$default'
-          ? []
-          : route.RouteKey
-            ? text(route.RouteKey).split(' ')
-            : [text(route.HttpMethod), pathOf(route.ResourceId) || '/'];
-      if (api.id === undefined || path.includes(UNKNOWN)) {
-        unknown.push({
-          method,
-          path,
-          kind: 'left out',
-          reason: 'its API is defined in another stack; import an export of that API',
-        });
-        continue;
-      }
-      const target = objectIn(listIn(listIn(objectIn(route.Target)['Fn::Join'])[1])[1]);
-      const integration = route.RouteKey ? referredBy(target) : objectIn(route.Integration);
-      const guard = referredBy(route.AuthorizerId);
-      const type = String(route.AuthorizationType ?? 'NONE').toUpperCase();
-      const name =
-        type === 'AWS_IAM'
-          ? 'iam'
-          : `${textIn(guard.Name)?.replace(/^(?:key|iam)$/, '$&-authorizer') ?? 'an authorizer of another stack'}`;
-      if (type !== 'NONE' && type !== 'AWS_IAM') securitySchemes[name] = schemeOf(guard);
-      const operation = {
-        security: [
-          ...(type === 'NONE' ? [] : [{ [name]: route.AuthorizationScopes }]),
-          ...(route.ApiKeyRequired && route.ApiKeyRequired !== 'false' ? [{ key: [] }] : []),
-        ],
-        [`${EXTENSION}request-validator`]: route.RequestValidatorId && 'validator',
-        [`${EXTENSION}integration`]: {
-          type: integration.Type ?? integration.IntegrationType,
-          uri: text(integration.Uri ?? integration.IntegrationUri),
-          payloadFormatVersion: integration.PayloadFormatVersion,
-          timeoutInMillis: integration.TimeoutInMillis,
-          requestParameters: integration.RequestParameters,
-          responseParameters: integration.ResponseParameters,
-          responseTransferMode: integration.ResponseTransferMode,
-        },
-      };
-      paths[path] = {
-        ...paths[path],
-        [method.toUpperCase() === 'ANY' ? `${EXTENSION}any-method` : method.toLowerCase()]: operation,
-      };
-    }
-    const document = {
-      info: { title: api.Name },
-      paths,
-      components: { securitySchemes },
-      [`${EXTENSION}policy`]: api.Policy,
-    };
-    const definition = fromOpenApi(document, apiUrl);
-    return { ...definition, resources: undefined, operations: [...definition.operations, ...unknown] };
-  };
+/** The properties of the resource that a `Ref` names. */
+const referredBy = (reference: unknown, resources: Values): Values =>
+  objectIn(objectIn(resources[textIn(objectIn(reference).Ref) ?? '']).Properties);
 
-  const apiOf = (reference: unknown): unknown => Object.keys(resources).find((id) => id === objectIn(reference).Ref);
-  const byApi = (routes: readonly Values[], key: string, type: string): [Values, Values[]][] =>
-    [...ofType(type), {}].map((api: Values): [Values, Values[]] => [
-      api,
-      routes.filter((route) => apiOf(route[key]) === api.id),
-    ]);
-  const apis = [
-    ...byApi(ofType('ApiGateway::Method'), 'RestApiId', 'ApiGateway::RestApi'),
-    ...byApi(ofType('ApiGatewayV2::Route'), 'ApiId', 'ApiGatewayV2::Api'),
-  ];
-  // One URL is the address of one API: the first, which is the REST API if there is one.
-  return apis
-    .filter(([api, routes]) => routes.length > 0 && api.ProtocolType !== 'WEBSOCKET')
-    .map(([api, routes], index) => exported(api, routes, index === 0 ? url : undefined));
+function addressOf({ RouteKey, HttpMethod, ResourceId }: Values, resources: Values): { method: string; path: string } {
+  if (RouteKey === undefined)
+    return { method: textOf(HttpMethod, resources).toUpperCase(), path: pathOf(ResourceId, resources) || '/' };
+  if (RouteKey === '$default') return { method: 'ANY', path: '/$default' };
+  const [method = '', path = UNKNOWN] = textOf(RouteKey, resources).split(' ');
+  return { method: method.toUpperCase(), path };
+}
+
+function pathOf(reference: unknown, resources: Values, depth = 0): string {
+  if ([objectIn(reference)['Fn::GetAtt']].flat().some((part) => textIn(part)?.endsWith('RootResourceId'))) return '';
+  const { ParentId, PathPart } = referredBy(reference, resources);
+  if (PathPart === undefined || depth > 50) return `/${UNKNOWN}`;
+  return `${pathOf(ParentId, resources, depth + 1)}/${textOf(PathPart, resources)}`;
+}
+
+/** Writes a route as API Gateway would export it, so that one set of rules judges both. */
+function servingInTemplate(
+  method: string,
+  route: Values,
+  api: Values,
+  resources: Values,
+  url: string | undefined,
+): Serving {
+  const type = textOf(route.AuthorizationType ?? 'NONE', resources).toUpperCase();
+  const authorizer = referredBy(route.AuthorizerId, resources);
+  const name = textIn(authorizer.Name) ?? textIn(objectIn(route.AuthorizerId).Ref) ?? 'an authorizer of another stack';
+  const key = `the key beside ${name}`;
+  const operation = {
+    security: [
+      type === 'NONE' ? {} : { [name]: route.AuthorizationScopes },
+      route.ApiKeyRequired && route.ApiKeyRequired !== 'false' ? { [key]: [] } : {},
+    ],
+    [`${EXTENSION}auth`]: { type },
+    [`${EXTENSION}request-validator`]: route.RequestValidatorId,
+    [`${EXTENSION}integration`]: integrationOf(route, resources),
+  };
+  const document = {
+    securityDefinitions: { [name]: schemeOf(authorizer, resources), [key]: { type: 'apiKey' } },
+    [`${EXTENSION}policy`]: api.Policy,
+  };
+  return servingOf(method, operation, { document, url, isPlain: false });
+}
+
+function integrationOf({ Integration, Target }: Values, resources: Values): Values {
+  // An HTTP API's target joins "integrations" and a reference.
+  const [, reference] = listIn(listIn(objectIn(Target)['Fn::Join'])[1]);
+  const given = Integration ? objectIn(Integration) : referredBy(reference, resources);
+  return {
+    type: given.Type ?? given.IntegrationType,
+    uri: textOf(given.Uri ?? given.IntegrationUri, resources),
+    payloadFormatVersion: given.PayloadFormatVersion,
+    timeoutInMillis: given.TimeoutInMillis,
+    requestParameters: given.RequestParameters,
+    responseParameters: given.ResponseParameters,
+    responseTransferMode: given.ResponseTransferMode,
+  };
+}
+
+function schemeOf(given: Values, resources: Values): Values {
+  const text = (value: unknown): string => textOf(value, resources);
+  const { Audience, Issuer } = objectIn(given.JwtConfiguration);
+  const authorizer = {
+    type: given.Type ?? given.AuthorizerType,
+    authorizerUri: text(given.AuthorizerUri),
+    identitySource: given.IdentitySource,
+    identityValidationExpression: given.IdentityValidationExpression,
+    authorizerResultTtlInSeconds: given.AuthorizerResultTtlInSeconds,
+    authorizerPayloadFormatVersion: given.AuthorizerPayloadFormatVersion,
+    providerARNs: listIn(given.ProviderARNs).map(text),
+    jwtConfiguration: { issuer: text(Issuer), audience: listIn(Audience).map(text) },
+  };
+  return authorizer.type ? { [`${EXTENSION}authorizer`]: authorizer } : {};
 }

@@ -1,4 +1,15 @@
-import { API_URL, compiled, guardedBy, httpRoute, imported, outcome, resource, restMethod } from './definitions.ts';
+import {
+  API_URL,
+  arnOf,
+  compiled,
+  guardedBy,
+  httpRoute,
+  imported,
+  invocation,
+  outcome,
+  resource,
+  restMethod,
+} from './definitions.ts';
 
 test('a compiled template gives the routes of its REST API and of its HTTP API', () => {
   const Users = resource('ApiGatewayV2::Authorizer', {
@@ -59,4 +70,27 @@ test('the routes of a WebSocket API are not routes of HTTP', () => {
   const Http = resource('ApiGatewayV2::Api', { ProtocolType: 'WEBSOCKET' });
   const { reach } = imported(compiled({ Http, Others: httpRoute('$default'), Show: restMethod() }));
   expect(reach('GET', '/hay')).toBe('nowhere');
+});
+
+test('two authorizers whose names are computed each guard their own route', () => {
+  const asking = (id) =>
+    resource('ApiGateway::Authorizer', {
+      Name: { 'Fn::Sub': `\${AWS::StackName}-${id}` },
+      Type: 'TOKEN',
+      AuthorizerUri: invocation(arnOf(id)),
+    });
+  const { config, reach } = imported(
+    compiled({
+      Admins: asking('Auth'),
+      Guests: asking('Cows'),
+      Remove: restMethod({ HttpMethod: 'DELETE', ...guardedBy('Admins') }),
+      Show: restMethod(guardedBy('Guests')),
+    }),
+  );
+  expect(config.authorizers.find(({ name }) => name === reach('DELETE', '/cows/7')).function).toBe('barn-dev-auth');
+});
+
+test('a reference that leads round in a circle names no function', () => {
+  const Cows = resource('Lambda::Alias', { FunctionName: { Ref: 'Cows' }, Name: 'live' });
+  expect(imported(compiled({ Cows, Show: restMethod() }), API_URL).outcomes).toEqual([outcome('url', 'does not name')]);
 });
