@@ -7,7 +7,7 @@ import { type AuthorizerInput, listIn, objectIn, textIn, UNKNOWN, type Values } 
 export function functionIn(uri: unknown): string | undefined {
   const text = textIn(uri) ?? textIn(objectIn(uri)['Fn::Sub']) ?? '';
   const arn = /\/functions\/(.*)\/invocations$/.exec(text)?.[1] ?? text;
-  const name = /^arn:.*:lambda:\$\{AWS::Region\}:(?:\$\{AWS::AccountId\}|\d+):function:(.*)$/.exec(arn)?.[1];
+  const name = /^arn:.*:lambda:\$\{AWS::Region\}:\$\{AWS::AccountId\}:function:(.*)$/.exec(arn)?.[1];
   return [arn.startsWith('arn:') ? arn : undefined, name].find((one) => v.is(functionName, one));
 }
 
@@ -55,6 +55,7 @@ export function authorizerIn(schemeName: string, scheme: Values, url: string | u
       return `its authorizer "${schemeName}" is not one user pool that the file names`;
     authorizer = { name, type: 'cognito', issuer: `https://cognito-idp.${region}.amazonaws.com/${id}`, identitySource };
   } else if (type === 'token' || type === 'request') {
+    const pattern = given.identityValidationExpression;
     const version = given.authorizerPayloadFormatVersion;
     // An HTTP API caches only if it is told to, and no API does without an identity source.
     const ttlSeconds =
@@ -66,7 +67,7 @@ export function authorizerIn(schemeName: string, scheme: Values, url: string | u
       function: functionIn(given.authorizerUri) ?? '',
       payload: type === 'request' && Number(version) === 2 ? '2.0' : undefined,
       identitySource,
-      pattern: type === 'token' ? textIn(given.identityValidationExpression) : undefined,
+      pattern: type === 'token' && pattern ? (textIn(pattern) ?? UNKNOWN) : undefined,
       api: id && `${id}/${stage}`,
       ttlSeconds: ttlSeconds === 300 ? undefined : ttlSeconds,
     };

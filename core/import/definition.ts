@@ -38,13 +38,14 @@ export const UNKNOWN = `\${unknown}`;
 
 /** Definitions come in many shapes, so they are read leniently: what is not there, or of another type, is empty. */
 export type Values = Readonly<Record<string, unknown>>;
-export const objectIn = (value: unknown): Values =>
-  typeof value === 'object' && value !== null && !Array.isArray(value) ? { ...value } : {};
+export const isObject = (value: unknown): value is Values =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+export const objectIn = (value: unknown): Values => (isObject(value) ? value : {});
 export const listIn = (value: unknown): readonly unknown[] => (Array.isArray(value) ? value : []);
 export const textIn = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 export const isOn = (value: unknown): boolean => value === true || value === 'true';
 
-/** Follows `$ref`s within the document. One that leads elsewhere stays, for the caller to notice. */
+/** Follows `$ref`s within the document, and keeps what stands beside them. One that leads elsewhere stays, for the caller to notice. */
 export function resolved(document: Values, value: unknown): Values {
   let current = objectIn(value);
   for (let hops = 0; hops < 20 && textIn(current.$ref)?.startsWith('#/'); hops++) {
@@ -54,7 +55,8 @@ export function resolved(document: Values, value: unknown): Values {
       .map((step) => decodeURI(step).replaceAll('~1', '/').replaceAll('~0', '~'));
     const target = steps.reduce<unknown>((within, step) => Object(within)[step], document);
     if (target === undefined) break;
-    current = objectIn(target);
+    const { $ref: _, ...beside } = current;
+    current = { ...objectIn(target), ...beside };
   }
   return current;
 }

@@ -2,9 +2,9 @@ import { authorizerIn, functionIn } from './authorizers.ts';
 import {
   byUrl,
   EXTENSION,
+  isObject,
   isOn,
   leftOut,
-  listIn,
   objectIn,
   resolved,
   type Serving,
@@ -24,7 +24,8 @@ export interface Api {
 interface Guard {
   readonly name: string;
   readonly scheme: Values;
-  readonly scopes: readonly string[];
+  /** Nothing, if they are not a list of plain texts. */
+  readonly scopes: readonly string[] | undefined;
 }
 
 /** An operation goes to its function only if Sheaf can keep each of its rules. */
@@ -64,10 +65,23 @@ const typeOf = (holder: unknown): string | undefined => textIn(objectIn(holder).
 /** API Gateway asks for every scheme that an operation lists, though OpenAPI calls them alternatives. */
 function guardsOf(operation: Values, document: Values): Guard[] {
   const defined = objectIn(objectIn(document.components).securitySchemes ?? document.securityDefinitions);
-  return listIn(operation.security ?? document.security)
-    .flatMap((requirement) => Object.entries(objectIn(requirement)))
-    .map(([name, scopes]) => ({ name, scheme: resolved(document, defined[name]), scopes: listIn(scopes).map(String) }));
+  const security = operation.security ?? document.security ?? [];
+  // What cannot be read may still be a rule, so it counts as a scheme that the file does not define.
+  const unread = { name: 'security', scheme: {}, scopes: [] };
+  if (!Array.isArray(security)) return [unread];
+  return security.flatMap((requirement): Guard[] =>
+    isObject(requirement)
+      ? Object.entries(requirement).map(([name, scopes]) => ({
+          name,
+          scheme: resolved(document, defined[name]),
+          scopes: scopesIn(scopes ?? []),
+        }))
+      : [unread],
+  );
 }
+
+const scopesIn = (given: unknown): string[] | undefined =>
+  Array.isArray(given) && given.every((scope) => textIn(scope)?.includes('${') === false) ? given : undefined;
 
 /** A rule that even the API's own URL would not keep, as the API would see Sheaf and not the caller. */
 function whyNotAtAll(operation: Values, guards: readonly Guard[], document: Values): string | undefined {
@@ -93,6 +107,7 @@ function ruleOfGateway(operation: Values, guards: readonly Guard[], document: Va
   const other = guards.find(({ scheme }) => !scheme[`${EXTENSION}authorizer`]);
   if (other?.scheme.type === 'apiKey' && !other.scheme[`${EXTENSION}authtype`]) return 'it needs an API key';
   if (other) return `the file does not say how "${other.name}" guards it`;
+  if (guards.some(({ scopes }) => !scopes)) return 'the file does not spell out its scopes';
   return guards.length > 1 ? 'it has several authorizers' : undefined;
 }
 
@@ -107,13 +122,15 @@ function workOfGateway(integration: Values): string | undefined {
   return textIn(integration.responseTransferMode)?.toLowerCase() === 'stream' ? 'its function streams' : undefined;
 }
 
+const INVOKE = /^(?:\*|execute-api:(?:\*|Invoke))$/i;
 const EVERY_ROUTE = /^(?:[^/]*(?:\/\*)+|\*)$/;
 
 function admitsAll(policy: unknown): boolean {
   const statements = [objectIn(policy).Statement].flat().map(objectIn);
-  const isForAll = ({ Effect, Principal, Resource }: Values): boolean =>
+  const isForAll = ({ Effect, Principal, Action, Resource }: Values): boolean =>
     Effect === 'Allow' &&
     (objectIn(Principal).AWS ?? Principal) === '*' &&
+    [Action].flat().some((action) => INVOKE.test(textIn(action) ?? '')) &&
     [Resource].flat().some((arn) => EVERY_ROUTE.test(textIn(arn) ?? ''));
   return statements.length > 0 && statements.every(isForAll);
 }
