@@ -1,4 +1,5 @@
 import {
+  byUrl,
   type Definition,
   EXTENSION,
   leftOut,
@@ -17,6 +18,7 @@ import { servingOf } from './serving.ts';
 interface Declared {
   readonly id: string;
   readonly properties: Values;
+  readonly isConditional: boolean;
 }
 
 const API_KINDS = [
@@ -42,17 +44,33 @@ export function fromTemplate(template: Values, url: string | undefined): Definit
       const { method, path } = addressOf(route.properties, resources);
       if (!api || path.includes(UNKNOWN))
         return { method, path, ...leftOut('its API is defined in another stack; import an export of that API') };
-      return { method, path, ...servingInTemplate(method, route.properties, api.properties, resources, own) };
+      const serving = servingInTemplate(method, route.properties, api.properties, resources, own);
+      const isInDoubt = serving.kind === 'function' && route.isConditional;
+      return { method, path, ...(isInDoubt ? byUrl('it is deployed only under a condition') : serving) };
     });
     return { title: textIn(api?.properties.Name) ?? 'api', url: own, operations };
   });
+}
+
+/** Some of its routes are in an API's own OpenAPI, or in a nested stack, and would fall to the wider ones that it shows. */
+export function hidesRoutes(template: Values): boolean {
+  const resources = objectIn(template.Resources);
+  const apis = API_KINDS.flatMap(({ api }) => ofType(api, resources));
+  const handedOn = ofType('AWS::CloudFormation::Stack', resources)
+    .flatMap(({ properties }) => Object.values(objectIn(properties.Parameters)))
+    .map((value) => objectIn(value).Ref);
+  return apis.some(({ id, properties }) => properties.Body || properties.BodyS3Location || handedOn.includes(id));
 }
 
 const ofType = (type: string, resources: Values): Declared[] =>
   Object.entries(resources)
     .map(([id, resource]) => ({ id, resource: objectIn(resource) }))
     .filter(({ resource }) => resource.Type === type)
-    .map(({ id, resource }) => ({ id, properties: objectIn(resource.Properties) }));
+    .map(({ id, resource }) => ({
+      id,
+      properties: objectIn(resource.Properties),
+      isConditional: 'Condition' in resource,
+    }));
 
 /** The properties of the resource that a `Ref` names. */
 const referredBy = (reference: unknown, resources: Values): Values =>
@@ -94,9 +112,11 @@ function servingInTemplate(
     [`${EXTENSION}request-validator`]: route.RequestValidatorId,
     [`${EXTENSION}integration`]: integrationOf(route, resources),
   };
+  const isPrivate = listIn(objectIn(api.EndpointConfiguration).Types).includes('PRIVATE');
   const document = {
     securityDefinitions: { [name]: schemeOf(authorizer, resources), [key]: { type: 'apiKey' } },
     [`${EXTENSION}policy`]: api.Policy,
+    [`${EXTENSION}endpoint-configuration`]: isPrivate ? { vpcEndpointIds: [] } : {},
   };
   return servingOf(method, operation, { document, url, isPlain: false });
 }

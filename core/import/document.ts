@@ -1,5 +1,5 @@
 import { Fault } from '../http/errors.ts';
-import { fromTemplate } from './cloudformation.ts';
+import { fromTemplate, hidesRoutes } from './cloudformation.ts';
 import { type Definition, objectIn } from './definition.ts';
 import { fromOpenApi } from './openapi.ts';
 
@@ -26,6 +26,8 @@ export function definitionsIn(given: unknown, url: string | undefined): Definiti
     );
   if (!document.Resources) throw refusal(`is neither OpenAPI nor a compiled template. ${HOW_TO_EXPORT}`);
 
+  if (hidesRoutes(document))
+    throw refusal(`is a template that does not list all of its API's routes. ${HOW_TO_EXPORT}`);
   const definitions = fromTemplate(document, url);
   const namesFunctions = definitions.some(({ operations }) => operations.some(({ kind }) => kind === 'function'));
   if (namesFunctions || (definitions.length > 0 && !document.Transform)) return definitions;

@@ -5,6 +5,7 @@ import {
   isObject,
   isOn,
   leftOut,
+  listIn,
   objectIn,
   resolved,
   type Serving,
@@ -90,10 +91,19 @@ function whyNotAtAll(operation: Values, guards: readonly Guard[], document: Valu
     [operation, document].some((holder) => typeOf(holder[`${EXTENSION}auth`]) === 'aws_iam');
   if (isIam)
     return "it is under IAM, and a caller's signature cannot be passed on; add it with an authorizer of the type iam";
+  if (endpointOf(document).vpcEndpointIds)
+    return 'the API is private, and Sheaf would let in callers from outside its network';
   if (/Condition/.test(JSON.stringify(document[`${EXTENSION}policy`] ?? '')))
     return "the API's resource policy has a condition, which would judge Sheaf in place of the caller";
   return undefined;
 }
+
+/** OpenAPI 3 has this in a server, and Swagger 2 at the top. */
+const endpointOf = (document: Values): Values =>
+  objectIn(
+    document[`${EXTENSION}endpoint-configuration`] ??
+      objectIn(listIn(document.servers)[0])[`${EXTENSION}endpoint-configuration`],
+  );
 
 /** A rule that only API Gateway can keep. */
 function ruleOfGateway(operation: Values, guards: readonly Guard[], document: Values): string | undefined {

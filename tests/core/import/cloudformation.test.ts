@@ -60,6 +60,7 @@ test.each([
   ['url', 'mapping template', { Integration: { Type: 'AWS' } }],
   ['url', 'another stack', { AuthorizationType: 'CUSTOM', AuthorizerId: { 'Fn::ImportValue': 'auth' } }],
   ['url', 'resource policy', {}, { Policy: { Statement: [{ Effect: 'Deny', Principal: '*', Resource: '*' }] } }],
+  ['left out', 'private', {}, { EndpointConfiguration: { Types: ['PRIVATE'] } }],
   ['left out', 'IAM', { AuthorizationType: 'AWS_IAM' }],
   ['left out', 'another stack', { RestApiId: { 'Fn::ImportValue': 'api' } }],
 ])('a route comes out as "%s" for the reason "%s"', (kind, reason, method, api = {}) => {
@@ -93,4 +94,16 @@ test('two authorizers whose names are computed each guard their own route', () =
 test('a reference that leads round in a circle names no function', () => {
   const Cows = resource('Lambda::Alias', { FunctionName: { Ref: 'Cows' }, Name: 'live' });
   expect(imported(compiled({ Cows, Show: restMethod() }), API_URL).outcomes).toEqual([outcome('url', 'does not name')]);
+});
+
+test('a route that may not be deployed is left to the API', () => {
+  const Debug = restMethod({}, { Condition: 'IsDev' });
+  expect(imported(compiled({ Debug }), API_URL).outcomes).toEqual([outcome('url', 'condition')]);
+});
+
+test.each([
+  ['a nested stack', { More: resource('CloudFormation::Stack', { Parameters: { Api: { Ref: 'Rest' } } }) }, {}],
+  ["the API's body", {}, { Body: { openapi: '3.0.1' } }],
+])('a template with further routes in %s is refused', (_, more, api) => {
+  expect(() => imported(compiled({ Show: restMethod(), ...more }, api))).toThrow('aws apigateway get-export');
 });

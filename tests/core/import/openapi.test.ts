@@ -118,8 +118,14 @@ test.each([
   ['IAM', calls('a', needs('sigv4')), {}],
   ['IAM', calls('a', { [`${X}auth`]: { type: 'aws_iam' } }), {}],
   ['IAM', calls('a'), { [`${X}auth`]: { type: 'AWS_IAM' } }],
+  ['private', calls('a'), { [`${X}endpoint-configuration`]: { vpcEndpointIds: ['vpce-1'] } }],
+  [
+    'private',
+    calls('a'),
+    { servers: [{ url: API_URL, [`${X}endpoint-configuration`]: { vpcEndpointIds: ['vpce-1'] } }] },
+  ],
   ['condition', calls('a'), policy({ Condition: { IpAddress: { 'aws:SourceIp': '192.0.2.0/24' } } })],
-])('a route is left out for its %s, though the URL is known', (reason, get, top) => {
+])('a route with the reason "%s" is left out, though the URL is known', (reason, get, top) => {
   const { config, outcomes } = imported(exported({ '/cows': { get } }, top));
   expect(config.services).toEqual([]);
   expect(outcomes).toEqual([outcome('left out', reason)]);
