@@ -1,9 +1,7 @@
-import { parseConfig } from '../config/parse.ts';
 import type { ConfigInput } from '../config/schema.ts';
-import { createRouter } from '../routing/router.ts';
 import { nameFrom } from './authorizers.ts';
 import type { AuthorizerInput, Definition, ToFunction } from './definition.ts';
-import type { RouteInput, ServiceInput } from './routes.ts';
+import { overlap, type RouteInput, type ServiceInput } from './routes.ts';
 
 type Service = ServiceInput & { routes: RouteInput[] };
 
@@ -22,13 +20,17 @@ export class Draft {
     return { service: service.name, authorizer };
   }
 
-  toUrl(route: RouteInput, url: string, { title, resources = [] }: Definition): void {
+  toUrl(route: RouteInput, { url = '', title, resources = [] }: Definition): void {
     const keys = { url, resources: resources.length > 0 ? [...resources] : undefined };
     this.#service(url, title.toLowerCase(), keys).routes.push(route);
   }
 
-  block(omitted: readonly RouteInput[]): void {
-    block(omitted, [...this.#services.values()], [...this.#authorizers.values()]);
+  /** A route that is left out must not fall to a wider one, so it stays beside that, disabled. Says whether it does. */
+  block(route: RouteInput): boolean {
+    const isWider = (other: RouteInput): boolean => other.enabled !== false && overlap(route, other);
+    const service = [...this.#services.values()].find(({ routes }) => routes.some(isWider));
+    service?.routes.push({ ...route, enabled: false });
+    return service !== undefined;
   }
 
   /** Without the keys that have no value. */
@@ -60,31 +62,6 @@ function unique(name: string, others: Iterable<{ readonly name: string }>): stri
   let free = name;
   for (let number = 2; names.has(free); number++) free = `${name}-${number}`;
   return free;
-}
-
-/** A route that is left out must not fall to a wider one, so it stays there, disabled. */
-function block(
-  omitted: readonly RouteInput[],
-  services: readonly Service[],
-  authorizers: readonly AuthorizerInput[],
-): void {
-  const router = createRouter(parseConfig(JSON.parse(JSON.stringify({ authorizers, services }))).services);
-  for (const route of omitted) {
-    const methods = route.method ? [route.method] : ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'];
-    // Two templates may overlap in part only, so each parameter is also tried with the literals that others have there.
-    const own = (route.path ?? '/').split('/');
-    const others = services.flatMap(({ routes }) => routes.map(({ path = '' }) => path.split('/')));
-    const paths = [
-      own,
-      ...others.map((other) =>
-        own.flatMap((segment, at) =>
-          segment.endsWith('+}') ? other.slice(at) : segment.startsWith('{') ? (other[at] ?? segment) : segment,
-        ),
-      ),
-    ];
-    const wider = paths.flatMap((path) => methods.flatMap((method) => router(method, path.join('/')) ?? []))[0];
-    services.find(({ name }) => name === wider?.service.name)?.routes.push({ ...route, enabled: false });
-  }
 }
 
 /** An authorizer that all of a service's routes share is named once. */

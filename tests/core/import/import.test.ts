@@ -1,4 +1,15 @@
-import { ANY, calls, exported, imported, needs, outcome } from './definitions.ts';
+import {
+  ANY,
+  calls,
+  compiled,
+  exported,
+  guardedBy,
+  httpRoute,
+  imported,
+  needs,
+  outcome,
+  restMethod,
+} from './definitions.ts';
 
 const URL = 'https://barn.example';
 const plain = (paths, more = {}) => ({ openapi: '3.0.3', info: { title: 'Barn' }, paths, ...more });
@@ -42,4 +53,36 @@ test('a route that is left out, and that no other would take, is not in the conf
 test("the report tells of a path that is Sheaf's own", () => {
   const { outcomes } = imported(exported({ '/SEMP/v2': { get: calls('a') }, '/batch': { post: calls('a') } }));
   expect(outcomes).toEqual([outcome('left out', "Sheaf's own"), outcome('function', 'for a batch')]);
+});
+
+test.each([
+  ['/files/{name}.pdf', '/files/a.pdf'],
+  ['/cows/{id}/calves/{id}', '/cows/1/calves/2'],
+  ['/stars/*', '/stars/*'],
+])('the guarded path %s, which a config cannot spell, does not fall to an open route', (path, called) => {
+  const beside = (scheme, more = {}) =>
+    imported(exported({ '/{proxy+}': { [ANY]: calls('app') }, [path]: { get: calls('app', needs(scheme)) } }, more));
+  expect(beside('staff').reach('GET', called)).toBe('url');
+  expect(beside('staff', { servers: [] }).reach('GET', called)).toBe('nowhere');
+  expect(beside('sigv4').reach('GET', called)).toBe('nowhere');
+  expect(beside('sigv4').outcomes[1].detail).toContain('disabled');
+});
+
+test('a route for any method that is left out does not fall to a route for HEAD', () => {
+  const paths = { '/{proxy+}': { head: calls('app') }, '/admin': { [ANY]: calls('app', needs('sigv4')) } };
+  expect(imported(exported(paths)).reach('HEAD', '/admin')).toBe('nowhere');
+});
+
+test('of two routes that take the same calls, the guarded one is kept', () => {
+  const { reach, outcomes } = imported(
+    compiled({ Open: restMethod(), Guarded: httpRoute('GET /cows/{tag}', guardedBy('Staff')) }),
+  );
+  expect(reach('GET', '/cows/7')).toBe('staff');
+  expect(outcomes[0]).toEqual(outcome('left out', 'GET /cows/{tag} takes the same calls'));
+});
+
+test('paths that share one route to the URL are all reported as served', () => {
+  const { outcomes, reach } = imported(plain({ '/Books({id})': { get: {} }, '/Authors({id})': { get: {} } }), URL);
+  expect(outcomes.map(({ kind }) => kind)).toEqual(['url', 'url']);
+  expect(reach('GET', '/Authors(7)')).toBe('url');
 });
