@@ -1,6 +1,7 @@
 import type * as v from 'valibot';
 import type { authorizerSchema } from '../config/authorizer.ts';
 import type { resourceSchema } from '../config/resource.ts';
+import { percentDecode } from '../http/uri.ts';
 
 export type AuthorizerInput = v.InferInput<typeof authorizerSchema>;
 export type ResourceInput = v.InferInput<typeof resourceSchema>;
@@ -43,6 +44,7 @@ export const isObject = (value: unknown): value is Values =>
 export const objectIn = (value: unknown): Values => (isObject(value) ? value : {});
 export const listIn = (value: unknown): readonly unknown[] => (Array.isArray(value) ? value : []);
 export const textIn = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+export const numberIn = (value: unknown): number => (typeof value === 'number' ? value : Number(textIn(value)));
 export const isOn = (value: unknown): boolean => value === true || value === 'true';
 
 /** Follows `$ref`s within the document, and keeps what stands beside them. One that leads elsewhere stays, for the caller to notice. */
@@ -52,7 +54,7 @@ export function resolved(document: Values, value: unknown): Values {
     const steps = String(current.$ref)
       .slice(2)
       .split('/')
-      .map((step) => decodeURI(step).replaceAll('~1', '/').replaceAll('~0', '~'));
+      .map((step) => percentDecode(step).replaceAll('~1', '/').replaceAll('~0', '~'));
     const target = steps.reduce<unknown>((within, step) => Object(within)[step], document);
     if (target === undefined) break;
     const { $ref: _, ...beside } = current;

@@ -1,3 +1,5 @@
+import * as v from 'valibot';
+import { url as urlSchema } from '../config/values.ts';
 import { type Definition, EXTENSION, leftOut, listIn, objectIn, resolved, textIn, type Values } from './definition.ts';
 import { resourcesIn } from './resources.ts';
 import { servingOf } from './serving.ts';
@@ -44,16 +46,17 @@ export function fromOpenApi(
   };
 }
 
+/** The address that the file gives, if a config can have it. */
 function urlIn(document: Values): string | undefined {
   const server = objectIn(listIn(document.servers)[0]);
   const defaultOf = (found: string, name: string): string =>
     textIn(objectIn(objectIn(server.variables)[name]).default) ?? found;
-  const schemes = listIn(document.schemes);
-  const scheme = schemes.length === 0 || schemes.includes('https') ? 'https' : 'http';
-  const url =
-    textIn(server.url)?.replace(/\{([^}]*)\}/g, defaultOf) ??
-    (document.host ? `${scheme}://${document.host}${document.basePath ?? ''}` : '');
-  return /^https?:\/\/[^{}\s$]+(?:\$default)?$/.test(url)
-    ? url.replace(/(?<!:)\/{2,}/g, '/').replace(/\/(?:\$default)?$/, '')
-    : undefined;
+  const given = textIn(server.url)?.replace(/\{([^}]*)\}/g, defaultOf) ?? swaggerUrlIn(document);
+  const url = given.replace(/(?<!:)\/{2,}/g, '/').replace(/\/(?:\$default)?$/, '');
+  return v.is(urlSchema, url) && !/[{}$]|\/\/.*\/\//.test(url) ? url : undefined;
+}
+
+function swaggerUrlIn({ schemes, host, basePath }: Values): string {
+  const scheme = listIn(schemes).length === 0 || listIn(schemes).includes('https') ? 'https' : 'http';
+  return textIn(host) ? `${scheme}://${host}${textIn(basePath) ?? ''}` : '';
 }

@@ -6,6 +6,7 @@ import {
   isOn,
   leftOut,
   listIn,
+  numberIn,
   objectIn,
   resolved,
   type Serving,
@@ -50,11 +51,11 @@ export function servingOf(method: string, operation: Values, { document, url, is
   const [guard] = guards;
   const authorizer = guard && authorizerIn(guard.name, guard.scheme, url);
   if (typeof authorizer === 'string') return byUrl(authorizer);
-  const timeoutMs = Number(integration.timeoutInMillis);
+  const timeoutMs = Math.min(Math.ceil(numberIn(integration.timeoutInMillis)), 900_000);
   return {
     kind: 'function',
     function: target,
-    payload: Number(integration.payloadFormatVersion) === 2 ? '2.0' : '1.0',
+    payload: numberIn(integration.payloadFormatVersion) === 2 ? '2.0' : '1.0',
     timeoutMs: timeoutMs > 30_000 ? timeoutMs : undefined,
     authorizer,
     scopes: authorizer?.issuer ? (guard?.scopes ?? []) : [],

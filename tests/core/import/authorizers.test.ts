@@ -63,6 +63,10 @@ test.each([
   ['no pattern', { type: 'token', authorizerUri, identityValidationExpression: '(' }],
   ['no pattern', { type: 'token', authorizerUri, identityValidationExpression: { Ref: 'Pattern' } }],
   ['no function', { type: 'token', authorizerUri: 'arn:aws:lambda:${AWS::Region}:444455556666:function:auth' }],
+  [
+    'no identitySource',
+    { type: 'token', authorizerUri, identitySource: 'method.request.header.A,method.request.header.B' },
+  ],
   ['no issuer', { type: 'jwt', jwtConfiguration: { issuer: 'http://id.example', audience: ['a'] } }],
   ['no audience', { type: 'jwt', jwtConfiguration: { issuer: 'https://id.example' } }],
   ['not one user pool', { type: 'cognito_user_pools', providerARNs: [POOL, POOL] }],

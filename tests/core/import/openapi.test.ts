@@ -156,3 +156,12 @@ test('an integration may be a reference', () => {
   const document = exported({ '/cows': { get } }, { 'x-shared': { cows: calls('a')[`${X}integration`] } });
   expect(imported(document).config.services[0].function).toBe(arn('a'));
 });
+
+test.each([
+  { servers: [{ url: 'https://user@barn.example' }] },
+  { servers: [{ url: 'https://${Api}.example' }] },
+  { servers: undefined, host: 'https://barn.example' },
+])('the address in %j is not taken for a URL', (top) => {
+  const { outcomes } = imported(exported({ '/cows': { get: calls('a', needs('key')) } }, top));
+  expect(outcomes).toEqual([outcome('left out', '--url')]);
+});

@@ -33,3 +33,8 @@ test("Swagger's schemas are read too, and a field that has the parameter's name 
 test('a path that is only read, or only written, is none', () => {
   expect(resourcesOf({ '/cows/{id}': { get: {} }, '/bell': { put: {} } })).toBeUndefined();
 });
+
+test('a path that a resource cannot spell costs only that resource', () => {
+  const item = { get: {}, put: {} };
+  expect(resourcesOf({ '/cows/{id}': item, '/hay/../{id}': item, 'straw/{id}': item })).toEqual([{ item: '/cows/{}' }]);
+});
