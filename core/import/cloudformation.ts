@@ -48,7 +48,8 @@ export function fromTemplate(template: Values, url: string | undefined): Definit
       const isInDoubt = serving.kind === 'function' && route.isConditional;
       return { method, path, ...(isInDoubt ? byUrl('it is deployed only under a condition') : serving) };
     });
-    return { title: textIn(api?.properties.Name) ?? 'api', url: own, operations };
+    const whyNoUrl = index > 0 ? "--url stands for the file's first API only; import an export of this one" : undefined;
+    return { title: textIn(api?.properties.Name) ?? 'api', url: own, whyNoUrl, operations };
   });
 }
 

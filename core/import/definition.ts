@@ -28,6 +28,8 @@ export type Operation = { readonly method: string; readonly path: string } & Ser
 export interface Definition {
   readonly title: string;
   readonly url: string | undefined;
+  /** If `--url` would not help. */
+  readonly whyNoUrl?: string | undefined;
   readonly operations: readonly Operation[];
   readonly resources?: readonly ResourceInput[];
 }

@@ -61,7 +61,11 @@ function entryOf(given: Operation, definition: Definition): Entry {
   const problem = problemOf(route);
   if (problem && operation.kind !== 'left out') operation = { method, path, ...leftOut(problem) };
   if (operation.kind === 'url' && definition.url === undefined)
-    operation = { method, path, ...leftOut(`${operation.reason}, and the API's URL is not known; give --url`) };
+    operation = {
+      method,
+      path,
+      ...leftOut(`${operation.reason}, and ${definition.whyNoUrl ?? "the API's URL is not known; give --url"}`),
+    };
   return { operation, definition, route, key: problem ? undefined : routeKey({ ...route, method }) };
 }
 

@@ -4,7 +4,7 @@ import { type Definition, EXTENSION, leftOut, listIn, objectIn, resolved, textIn
 import { resourcesIn } from './resources.ts';
 import { servingOf } from './serving.ts';
 
-const METHODS = /^(?:get|head|post|put|patch|delete|options|x-amazon-apigateway-any-method)$/i;
+const METHODS = /^(?:get|head|post|put|patch|delete|options|trace|x-amazon-apigateway-any-method)$/i;
 
 /** Reads OpenAPI 3 or Swagger 2, with API Gateway's extensions or without. */
 export function fromOpenApi(

@@ -107,3 +107,9 @@ test.each([
 ])('a template with further routes in %s is refused', (_, more, api) => {
   expect(() => imported(compiled({ Show: restMethod(), ...more }, api))).toThrow('aws apigateway get-export');
 });
+
+test("the URL is the REST API's, and the report does not ask for it again for the HTTP API", () => {
+  const Feed = httpRoute('POST /hay', { AuthorizationType: 'JWT', AuthorizerId: 'abc123' });
+  const { outcomes } = imported(compiled({ Show: restMethod({ ApiKeyRequired: true }), Feed }), API_URL);
+  expect(outcomes).toEqual([outcome('url', 'API key'), outcome('left out', 'import an export')]);
+});

@@ -86,3 +86,7 @@ test('paths that share one route to the URL are all reported as served', () => {
   expect(outcomes.map(({ kind }) => kind)).toEqual(['url', 'url']);
   expect(reach('GET', '/Authors(7)')).toBe('url');
 });
+
+test('the report tells of a method that Sheaf does not route', () => {
+  expect(imported(plain({ '/cows': { trace: {} } }), URL).outcomes).toEqual([outcome('left out', 'method')]);
+});

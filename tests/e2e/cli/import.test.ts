@@ -81,6 +81,8 @@ test.each(
   [
     ['serverless package', 'service: barn\nprovider:\n  name: aws\n'],
     ['aws apigateway get-export', 'Resources:\n  Cows:\n    Type: AWS::Serverless::Function\n    Role: !Ref Role\n'],
+    ['aws apigateway get-export', 'resource "aws_api_gateway_rest_api" "barn" {\n  body: a: b\n}'],
+    ['aws apigateway get-export', JSON.stringify(exported({}, { paths: {} })), '--url', API_URL],
     ['--url: must be an http or https URL', JSON.stringify(BARN), '--url', 'barn.example'],
   ].map(([message, ...args]) => [message, args]),
 )('bad input exits 2 with "%s", and prints no config', async (message, args) => {
