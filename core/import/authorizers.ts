@@ -23,6 +23,8 @@ export function functionIn(uri: unknown): string | undefined {
 /** A name that the config takes. */
 export const nameFrom = (text: string): string =>
   text
+    .normalize('NFD')
+    .replace(/[\u0300-\u036f]/g, '')
     .replace(/[^\w.-]+/g, '-')
     .replace(/^[^a-z\d]+/i, '')
     .slice(0, 60)

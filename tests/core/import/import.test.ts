@@ -90,3 +90,8 @@ test('paths that share one route to the URL are all reported as served', () => {
 test('the report tells of a method that Sheaf does not route', () => {
   expect(imported(plain({ '/cows': { trace: {} } }), URL).outcomes).toEqual([outcome('left out', 'method')]);
 });
+
+test.each(['NFC', 'NFD'])("a title's accents in %s do not break up the service's name", (form) => {
+  const info = { title: 'Café Kühe'.normalize(form) };
+  expect(imported(plain({ '/cows': { get: {} } }, { info }), URL).config.services[0].name).toBe('cafe-kuhe');
+});
