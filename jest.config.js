@@ -14,6 +14,7 @@ export default {
     project('main', ['**/tests/{core,adapters,handlers,client,cli,e2e}/**/*.test.ts']),
     project('runtime', ['**/tests/runtime/*.test.ts']),
     project('frameworks', ['**/tests/frameworks/*.test.ts']),
+    project('offline', ['**/tests/offline/*.test.ts']),
     project('clients', ['**/tests/python/*.test.ts']),
   ],
 };
