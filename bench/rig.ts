@@ -6,6 +6,7 @@ import { build } from 'esbuild';
 import { localAws } from '../examples/loopback.ts';
 import { type ServerProcess, startProcess } from '../examples/serve-process.ts';
 import type { Config } from '../index.ts';
+import { startNginx } from './nginx.ts';
 import type { Reading } from './programs/meter.ts';
 import { send } from './work.ts';
 
@@ -31,6 +32,7 @@ export class Rig {
       minify: true,
       platform: 'node',
       mainFields: ['module', 'main'],
+      logLevel: 'error',
     });
   }
 
@@ -56,8 +58,20 @@ export class Rig {
     return join(this.folder, `${program}.js`);
   }
 
-  program(name: string): Promise<Subject> {
-    return this.#start([this.pathOf(name), this.serviceUrl]);
+  program(name: string, ...args: readonly string[]): Promise<Subject> {
+    return this.#start([this.pathOf(name), this.serviceUrl, ...args]);
+  }
+
+  async nginx(): Promise<Subject> {
+    const nginx = await startNginx(mkdtempSync(join(this.folder, 'nginx-')), this.serviceUrl);
+    this.#running.push(nginx);
+    return nginx;
+  }
+
+  /** With a token authorizer on every route. */
+  get guardedConfig(): Config {
+    const services = [{ name: 'bench', url: this.serviceUrl, authorizer: 'bench', routes: [{ prefix: '/' }] }];
+    return { services, authorizers: [{ name: 'bench', type: 'token', function: 'authorizer' }] };
   }
 
   sheaf(config = this.config): Promise<Subject> {

@@ -2,12 +2,28 @@ import { cpus } from 'node:os';
 import { suggest } from '../core/json/validation.ts';
 import type { Finding } from './measure.ts';
 import { Rig } from './rig.ts';
-import { peers, routes, sizes } from './scenarios/cpu.ts';
+import { authorizer, peers, routes, sizes, small } from './scenarios/cpu.ts';
+import { jobs } from './scenarios/jobs.ts';
 import { deployed, functions } from './scenarios/lambda.ts';
 import { latency } from './scenarios/latency.ts';
-import { slowReader, soak } from './scenarios/memory.ts';
+import { peaks, slowReader, soak } from './scenarios/memory.ts';
 
-const scenarios = new Map(Object.entries({ peers, sizes, routes, latency, slowReader, soak, deployed, functions }));
+const scenarios = new Map(
+  Object.entries({
+    peers,
+    small,
+    functions,
+    deployed,
+    authorizer,
+    sizes,
+    routes,
+    latency,
+    peaks,
+    slowReader,
+    soak,
+    jobs,
+  }),
+);
 
 function rowOf({ what, value, unit, atMost, detail = '' }: Finding): string {
   const shown = (number: number): string => `${Number(number.toFixed(number < 10 ? 2 : 0))} ${unit}`.trim();

@@ -7,6 +7,7 @@ export interface Work {
   readonly path: string;
   readonly type?: string;
   readonly body?: string;
+  readonly token?: string;
   /** How many of the service's records the reply must hold. */
   readonly calls?: number;
 }
@@ -33,8 +34,8 @@ export const submit = (calls: number, prefix = '/kb'): Work =>
 export const bassmaster = (calls: number): Work =>
   posted('/batch', { requests: urisOf(calls, '/kb').map((path) => ({ method: 'get', path })) }, calls);
 
-export const multipart = (calls: number): Work => ({
-  path: '/batch',
+export const multipart = (calls: number, path = '/batch'): Work => ({
+  path,
   type: 'multipart/mixed; boundary=b',
   body: `${urisOf(calls, '/kb')
     .map(
@@ -44,11 +45,30 @@ export const multipart = (calls: number): Work => ({
   calls,
 });
 
+export const jsonBatch = (calls: number): Work =>
+  posted('/$batch', { requests: urisOf(calls, '/kb').map((url, id) => ({ id, method: 'GET', url })) }, calls);
+
+export const composite = (calls: number): Work =>
+  posted('/composite/v1/composite', { selections: urisOf(calls, '/kb').map((uri) => ({ uri })) }, calls);
+
+/** A list, and a call for each of its values. */
+export const forEach = (calls: number, prefix = '/kb'): Work =>
+  posted(
+    '/$batch',
+    {
+      requests: [
+        { id: 'list', method: 'GET', url: `/flat/${calls}` },
+        { id: 'each', method: 'GET', url: `${prefix}/{value}`, forEach: { in: 'list', path: '$.*[*]' } },
+      ],
+    },
+    calls,
+  );
+
 export const expansion = (calls: number, prefix = ''): Work => ({ path: `${prefix}/tree/${calls}?expand=2`, calls });
 
-export const open = (url: string, { path, type, body }: Work): Promise<IncomingMessage> =>
+export const open = (url: string, { path, type, body, token }: Work): Promise<IncomingMessage> =>
   new Promise((resolve, reject) => {
-    const headers = type ? { 'Content-Type': type } : {};
+    const headers = { ...(type && { 'Content-Type': type }), ...(token && { Authorization: token }) };
     request(url + path, { method: body ? 'POST' : 'GET', headers, agent }, resolve)
       .on('error', reject)
       .end(body);

@@ -1,3 +1,6 @@
+import { promises } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+
 // Preloaded into each process that is measured, which then tells its parent what it has used.
 
 export interface Reading {
@@ -5,7 +8,17 @@ export interface Reading {
   readonly peakResidentBytes: number;
   readonly heapBytes: number;
   readonly sockets: number;
+  /** Each write of a record or a blob in a data folder ends with one. */
+  readonly renames: number;
 }
+
+let renames = 0;
+const { rename } = promises;
+promises.rename = (from, to) => {
+  renames++;
+  return rename(from, to);
+};
+syncBuiltinESMExports();
 
 // Or the report would look up the name of every socket's address.
 Object.assign(process.report, { excludeNetwork: true });
@@ -20,6 +33,7 @@ process.on('message', async (request) => {
   const { heapUsed, external } = process.memoryUsage();
   const reading: Reading = {
     cpuUs: user + system,
+    renames,
     peakResidentBytes: process.resourceUsage().maxRSS * 1024,
     heapBytes: heapUsed + external,
     // The report has idle sockets too, which are missing from the list of active resources.

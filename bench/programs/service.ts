@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:http';
 import { announce } from './announce.ts';
 
@@ -17,7 +18,15 @@ const recordOf = (lines: number): Buffer =>
   );
 const [KB, MB] = [recordOf(15), recordOf(15_500)];
 const PROXY_RESULT = Buffer.from(JSON.stringify({ statusCode: 200, body: KB.toString() }));
+const BINARY_MB = Buffer.concat([Buffer.from([0xff, 0xd8, 0xff]), randomBytes(1_000_000)]);
+const POLICY = JSON.stringify({
+  principalId: 'bench',
+  policyDocument: {
+    Statement: [{ Effect: 'Allow', Action: 'execute-api:Invoke', Resource: 'arn:aws:execute-api:*:*:*/*/*/*' }],
+  },
+});
 const BRANCHES = 10;
+let nineMb: Buffer | undefined;
 
 /** `/tree/N` has N documents, spread over ten collections. */
 function listing([size = '', branch]: readonly string[]): Buffer {
@@ -29,7 +38,7 @@ function listing([size = '', branch]: readonly string[]): Buffer {
 
 let connections = 0;
 
-/** `/wait/MS/…` is `/…` after so many milliseconds. It also answers as Lambda's `Invoke`. */
+/** `/wait/MS/…` is `/…` after so many milliseconds. `/flat/N` lists N documents. It also answers as Lambda's `Invoke`. */
 const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) => {
   const segments = (request.url ?? '').split('/').filter(Boolean);
   const wait = segments[0] === 'wait' ? Number(segments.splice(0, 2)[1]) : 0;
@@ -37,9 +46,18 @@ const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) =
   const bodyOf = (): Buffer | string => {
     if (kind === 'connections') return String(connections);
     if (kind === 'tree' && rest.length < 3) return listing(rest);
+    if (kind === 'flat' && rest.length === 1)
+      return JSON.stringify({ [rest[0] ?? '']: Array.from({ length: Number(rest[0]) }, (_, i) => `n${i}`) });
+    if (kind === 'binary') return BINARY_MB;
+    if (kind === 'nine') {
+      nineMb ??= recordOf(130_000);
+      return nineMb;
+    }
+    if (rest[1] === 'authorizer') return POLICY;
     return request.method === 'POST' ? PROXY_RESULT : kind === 'mb' ? MB : KB;
   };
-  const answer = (): void => void response.setHeader('Content-Type', 'application/json').end(bodyOf());
+  const answer = (): void =>
+    void response.setHeader('Content-Type', kind === 'binary' ? 'image/jpeg' : 'application/json').end(bodyOf());
   if (wait > 0) setTimeout(answer, wait);
   else answer();
 });

@@ -2,9 +2,12 @@ import { execFile } from 'node:child_process';
 import { cpSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
+import { parseConfig } from '../../core/config/parse.ts';
 import { alternate, cpuPerCall, type Finding, ratio } from '../measure.ts';
 import type { Rig } from '../rig.ts';
 import { CAP, submit } from '../work.ts';
+
+const FUNCTION_CONFIG = { services: [{ name: 'bench', function: 'f', routes: [{ prefix: '/' }] }] };
 
 const exec = promisify(execFile);
 
@@ -27,7 +30,12 @@ export async function deployed(rig: Rig): Promise<Finding[]> {
     return JSON.parse(stdout.trimEnd().split('\n').at(-1) ?? '');
   };
   const [sheaf, plain] = ['build/sheaf/gateway', 'plain-handler'];
+  // The same package, with a function in place of the service.
+  cpSync(join(rig.folder, 'build/sheaf'), join(rig.folder, 'build/function'), { recursive: true });
+  writeFileSync(join(rig.folder, 'build/function/config.json'), JSON.stringify(parseConfig(FUNCTION_CONFIG)));
   const cold = await alternate(21, {
+    toFunction: async () => (await invoke('build/function/gateway')).firstResultMs,
+    plainToFunction: async () => (await invoke('plain-function-handler')).firstResultMs,
     sheaf: async () => (await invoke(sheaf)).firstResultMs,
     plain: async () => (await invoke(plain)).firstResultMs,
   });
@@ -36,7 +44,14 @@ export async function deployed(rig: Rig): Promise<Finding[]> {
     plain: async () => (await invoke(plain, 100, 200, 100)).cpuUs / 10_000,
   });
   return [
-    ratio('Cold start to first result, against a plain handler', cold.sheaf, cold.plain, 'ms', 0.5),
+    ratio('Cold start to first result, against a plain handler', cold.sheaf, cold.plain, 'ms', 0.35),
+    ratio(
+      'The same for a function, against a plain handler that invokes one',
+      cold.toFunction,
+      cold.plainToFunction,
+      'ms',
+      0.8,
+    ),
     ratio('CPU per call as deployed, against a plain handler', warm.sheaf, warm.plain, 'µs'),
     {
       what: 'Connections for 100 invocations of 100 calls',
@@ -55,14 +70,16 @@ export async function deployed(rig: Rig): Promise<Finding[]> {
 
 /** Calls whose service is a function. */
 export async function functions(rig: Rig): Promise<Finding[]> {
-  const gateway = await rig.sheaf({ services: [{ name: 'bench', function: 'f', routes: [{ prefix: '/' }] }] });
+  const gateway = await rig.sheaf(FUNCTION_CONFIG);
   let sheaf = async (): Promise<number> => NaN;
   const connections = await rig.connectionsFor(async () => {
     sheaf = await cpuPerCall(gateway, submit(100), 2000);
   });
-  const cpu = await alternate(7, { sheaf, floor: await cpuPerCall(await rig.program('sdk-floor'), submit(100), 2000) });
+  const subjects = { sheaf, floor: await cpuPerCall(await rig.program('sdk-floor'), submit(100), 2000) };
+  await alternate(4, subjects);
+  const cpu = await alternate(11, subjects);
   return [
-    ratio('CPU per call to a function, against a bare SDK loop', cpu.sheaf, cpu.floor, 'µs'),
+    ratio('CPU per call to a function, against a bare SDK loop', cpu.sheaf, cpu.floor, 'µs', 0.5),
     { what: 'Connections to Lambda for 6,000 calls', value: connections, unit: '', atMost: CAP },
   ];
 }

@@ -1,6 +1,6 @@
 import { alternate, elapsedMs, type Finding, ratio } from '../measure.ts';
 import type { Rig, Subject } from '../rig.ts';
-import { CAP, expansion, send, submit, type Work } from '../work.ts';
+import { CAP, expansion, forEach, send, submit, type Work } from '../work.ts';
 
 const ROUNDS = 7;
 
@@ -15,6 +15,8 @@ export async function latency(rig: Rig): Promise<Finding[]> {
     tree: timed(sheaf, expansion(1000, '/wait/10')),
     // As many turns of the cap as the tree takes. It shows how much of the excess is the service's timer and the machine.
     flat: timed(floor, submit(1020, '/wait/10/kb')),
+    each: timed(sheaf, forEach(1000, '/wait/10/kb')),
+    thousand: timed(floor, submit(1000, '/wait/10/kb')),
   };
   await alternate(2, measurements);
   const ms = await alternate(ROUNDS, measurements);
@@ -24,5 +26,6 @@ export async function latency(rig: Rig): Promise<Finding[]> {
     // The root, and then ten listings and the documents under the cap.
     ratio('A tree of 1,000 documents of 10 ms, against the ideal', ms.tree, ideal((1 + 1010 / CAP) * 10), 'ms', 1.25),
     ratio('That tree, against as many calls through the floor', ms.tree, ms.flat, 'ms'),
+    ratio('A forEach over 1,000 values of 10 ms, against the floor', ms.each, ms.thousand, 'ms', 1.1),
   ];
 }

@@ -152,12 +152,10 @@ function probesOf(services: Config['services']): Pick<Call, 'method' | 'uri'>[] 
       authorizerOf(service, route) ? [[`${authorizerOf(service, route)} ${route.scopes}`, route] as const] : [],
     ),
   );
-  return [...new Map(guarded.reverse()).values()]
-    .slice(-MAX_PROBES)
-    .map((route) => ({
-      method: route.method === 'ANY' ? 'GET' : route.method,
-      uri: patternOf(route).replace(/\{[^}]*\}/g, '_'),
-    }));
+  return [...new Map(guarded.reverse()).values()].slice(-MAX_PROBES).map((route) => ({
+    method: route.method === 'ANY' ? 'GET' : route.method,
+    uri: patternOf(route).replace(/\{[^}]*\}/g, '_'),
+  }));
 }
 
 /** A snapshot that fails becomes the unit's error. The caller may have no right to what that GET has read. */
