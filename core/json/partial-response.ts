@@ -51,7 +51,7 @@ export function parseSelection(text: string, field: string): Selection {
 export function select(json: RawJson, selection: Selection): RawJson {
   const scanner = new Scanner(json);
   const read = (selections: readonly Selection[]): RawJson | undefined => {
-    if (selections.some(({ isWhole }) => isWhole)) return scanner.source();
+    if (selections.some(({ isWhole, fields }) => isWhole || fields.get('*')?.isWhole)) return scanner.source();
     const kept: RawJson[] = [];
     const start = scanner.peek();
     if (start === '[') {

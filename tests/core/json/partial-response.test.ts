@@ -11,6 +11,8 @@ test.each([
   ['{"a":null,"b":1}', 'a/x,b/x,c', '{"a":null}'],
   ['{"2":1.10,"1":12345678901234567890}', '1,2', '{"2":1.10,"1":12345678901234567890}'],
   ['{"first name":1,"\\u0061":2,"@odata.id":3}', ' first name , a,@odata.id', '{"first name":1,"a":2,"@odata.id":3}'],
+  ['[1,"x"]', '*', '[1,"x"]'],
+  ['{"tags":["a","b"],"x":0}', 'tags/*', '{"tags":["a","b"]}'],
   ['"text"', 'a', '"text"'],
 ])('%s with %s is %s', (json, fields, expected) => expect(trim(json, fields)).toBe(expected));
 
@@ -51,7 +53,7 @@ const pathsOf = (list) =>
 
 /** The same rules, on parsed values and plain paths. */
 function model(json, paths) {
-  if (json === null || paths.some((path) => path.length === 0)) return json;
+  if (json === null || paths.some((path) => path.length === 0 || path.join() === '*')) return json;
   if (Array.isArray(json)) return json.map((item) => model(item, paths)).filter((item) => item !== undefined);
   if (typeof json !== 'object') return undefined;
   return Object.fromEntries(
