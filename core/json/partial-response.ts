@@ -11,7 +11,7 @@ export interface Selection {
 }
 
 const MAX_DEPTH = 50;
-const NAME = /\s*(\*|[^,/()*\s](?:[^,/()*]*[^,/()*\s])?)\s*/y;
+const NAME = /(\*|[^,/()*\s](?:[^,/()*]*[^,/()*\s])?)\s*/y;
 
 export function parseSelection(text: string, field: string): Selection {
   let at = 0;
@@ -22,12 +22,16 @@ export function parseSelection(text: string, field: string): Selection {
       `${field}: at position ${at + 1}, expected ${expected}, found ${found}; write it as in a,b/c,d(e,f)`,
     );
   };
-  const take = (character: string): boolean => {
+  const skipSpace = (): void => {
     while (/\s/.test(text[at] ?? '')) at++;
+  };
+  const take = (character: string): boolean => {
+    skipSpace();
     return text[at] === character && Boolean(++at);
   };
   const item = (parent: Selection, depth: number): void => {
-    if (depth > MAX_DEPTH) fail(`at most ${MAX_DEPTH} levels`);
+    skipSpace();
+    if (depth >= MAX_DEPTH) fail(`at most ${MAX_DEPTH} levels`);
     NAME.lastIndex = at;
     const name = NAME.exec(text)?.[1] ?? fail('a name or "*"');
     at = NAME.lastIndex;
