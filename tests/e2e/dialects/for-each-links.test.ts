@@ -65,6 +65,9 @@ describe.each([
     ['GATEWAY/ROOT/shop/1', '/shop/1'],
     ['GATEWAY/STAGE/shop/1', '/shop/1'],
     ['/ROOT/shop/é 1', '/shop/%C3%A9%201'],
+    ['//SHOP/ROOT/shop/1', '/shop/1'],
+    ['./7', '/shop/books/7'],
+    ['../authors/7', '/shop/authors/7'],
     ['7/cover', '/shop/books/7/cover'],
     ['?page=2', '/shop/books/list?page=2'],
   ])('%s is followed', async (link, uri) => {

@@ -7,6 +7,13 @@ import type { Router } from '../../../routing/router.ts';
 const basePathOf = (url: string | undefined): string =>
   url === undefined ? '' : withoutTrailingSlash(new URL(url).pathname);
 
+/** Resolves the dot segments that a link starts with. One that would climb above the root stays, and is refused later. */
+function beside(path: string, link: string): string {
+  const folder = path.replace(/[^/]*$/, '');
+  if (link.startsWith('./')) return beside(folder, link.replace(/^(?:\.\/)+/, ''));
+  return link.startsWith('../') && folder !== '/' ? beside(folder.slice(0, -1), link.slice(3)) : folder + link;
+}
+
 /**
  * Where a link in the reply to `source` leads, as a URI at the gateway. A service writes it with its own address, or with
  * Sheaf's host if it believes X-Forwarded-Host. It throws for a link to anywhere else.
@@ -23,12 +30,12 @@ export function linkResolver(
   const urls = [...new Set([own, ...services].flatMap((service) => service?.url ?? []))];
 
   return (given) => {
-    const link = given.replace(/#.*/s, '');
+    // Only the host of a whole URL counts, so either scheme will do.
+    const link = given.replace(/#.*/s, '').replace(/^\/\//, 'http://');
     if (link === '') throw new Fault('invalidField', `${field}: not sent: the link is empty`);
     if (link.startsWith('?')) return parseUri(pathOf(source.uri) + link, field);
-    if (!/^(?:[a-z][a-z\d+.-]*:|\/)/i.test(link))
-      return parseUri(pathOf(source.uri).replace(/[^/]*$/, '') + link, field);
-    if (/^\/(?!\/)/.test(link)) {
+    if (!/^(?:[a-z][a-z\d+.-]*:|\/)/i.test(link)) return parseUri(beside(pathOf(source.uri), link), field);
+    if (link.startsWith('/')) {
       const root = basePathOf(own?.url ?? base);
       if (root !== '' && isBelow(pathOf(link), root)) return parseUri(link.slice(root.length), field);
       if (root === '' || own?.url === undefined) return parseUri(link, field);
