@@ -3,6 +3,8 @@ import parsePath from 'jsonpath-rfc9535/parser';
 import { Fault } from '../http/errors.ts';
 import { fieldsOf, itemsOf, type RawJson } from './raw.ts';
 
+type Place = readonly (string | number)[];
+
 /** Regular expressions, and selectors that multiply, could be made to run for minutes. So a path may have few of those. */
 export function checkPath(path: string, field: string, example: string, maxUnions: 0 | 1): void {
   try {
@@ -18,10 +20,10 @@ export function checkPath(path: string, field: string, example: string, maxUnion
     );
 }
 
-/** Visits each value that a path finds, as it is written. */
-export function visitPath(json: RawJson, path: string, visit: (value: RawJson) => void): void {
+/** Visits each value that a path finds, as it is written, with the keys and indexes that lead to it. */
+export function visitPath(json: RawJson, path: string, visit: (value: RawJson, place: Place) => void): void {
   const children = new Map<string, ReadonlyMap<string, RawJson> | readonly RawJson[] | undefined>();
-  const rawAt = (place: readonly (string | number)[]): RawJson | undefined =>
+  const rawAt = (place: Place): RawJson | undefined =>
     place.reduce<RawJson | undefined>((parent, step, depth) => {
       const key = JSON.stringify(place.slice(0, depth));
       const all = children.get(key) ?? fieldsOf(parent) ?? itemsOf(parent);
@@ -32,7 +34,7 @@ export function visitPath(json: RawJson, path: string, visit: (value: RawJson) =
   // The library says where a value is. A number is then taken from the text, where it still has all its digits.
   exec(JSON.parse(json), path, (value, place) => {
     const raw = typeof value === 'string' || value === null ? JSON.stringify(value) : rawAt(place);
-    if (raw !== undefined) visit(raw);
+    if (raw !== undefined) visit(raw, place);
   });
 }
 

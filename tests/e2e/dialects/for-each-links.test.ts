@@ -75,6 +75,23 @@ describe.each([
     expect(shop.urls().slice(1)).toEqual([root + uri]);
   });
 
+  test('a link in a member of a forEach is read against that member', async () => {
+    shop.handle = serving({
+      [`${root}/shop/books/list`]: JSON.stringify([`${root}/shop/a/`, `${root}/shop/b/`]),
+      [`${root}/shop/a/`]: JSON.stringify([`${root}/shop/1`, 'x']),
+      [`${root}/shop/b/`]: JSON.stringify(['y', '?page=2']),
+    });
+    await gateway.post([...LINKS, each('more', '{value}', 'links', '$[*].body[*]')]);
+    const expected = ['/shop/1', '/shop/a/x', '/shop/b/?page=2', '/shop/b/y'];
+    expect(shop.urls().slice(3).sort()).toEqual(expected.map((uri) => root + uri));
+  });
+
+  test('a link in the reply to a reference is read against what that stood for', async () => {
+    shop.handle = serving({ [`${root}/shop/a/parts`]: JSON.stringify([`${root}/shop/1`, 'x']) });
+    await gateway.post([read('a', '/shop/a'), read('list', '$a/parts', { dependsOn: ['a'] }), LINKS[1]]);
+    expect(shop.urls().slice(2).sort()).toEqual([`${root}/shop/1`, `${root}/shop/a/x`]);
+  });
+
   test('a link to another configured service is followed', async () => {
     expect([(await follow('http://OTHER/other/1')).status, other.urls()]).toEqual([200, ['/other/1']]);
   });

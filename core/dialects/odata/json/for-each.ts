@@ -30,12 +30,19 @@ export interface ForEach {
   readonly trim: Trim | undefined;
 }
 
+/** What a `forEach` goes over. */
+interface Source {
+  /** Untrimmed. */
+  readonly reply: Reply;
+  /** If it is a `forEach` itself, where each member was read. */
+  readonly uris?: readonly string[];
+}
+
 /** The `forEach` requests of one batch. */
 export class ForEaches {
   readonly #config: Config;
   readonly #router: Router;
-  /** The untrimmed replies of the calls that they go over. */
-  readonly #replies = new Map<Entry, Reply | undefined>();
+  readonly #sources = new Map<Entry, Source | undefined>();
 
   constructor(config: Config, router: Router) {
     this.#config = config;
@@ -53,22 +60,24 @@ export class ForEaches {
     if (item.url.search(PLACEHOLDER) < 0) refuse('url: must have {value} in it, as in /authors/{value}');
     checkPath(path, `${field}.forEach.path`, '$.results[*].author', 1);
 
-    if (!this.#replies.has(source)) {
+    if (!this.#sources.has(source)) {
       const { learn } = source;
-      this.#replies.set(source, undefined);
+      this.#sources.set(source, undefined);
       source.learn = (done) => {
         learn?.(done);
-        if (!source.perform) this.#replies.set(source, done.reply);
+        if (!source.perform) this.#sources.set(source, { reply: done.reply });
       };
     }
     entry.perform = async (call, { send, clock }, signal) => {
       const values = this.#valuesFor(forEach, call);
+      const uris: string[] = [];
       const uriFor = this.#uriMaker(forEach, call);
       const shared = { ...call, headers: withoutHeaders(call.headers, KEY_HEADER) };
-      const list = new MemberList(forEach, this.#replies.has(entry), this.#config.limits.maxExpansionBytes);
+      const list = new MemberList(forEach, this.#sources.has(entry), this.#config.limits.maxExpansionBytes);
       const run = async (index: number): Promise<void> => {
-        const value = values[index] ?? 'null';
-        const uri = uriFor(value);
+        const [value, foundAt] = values[index] ?? ['null', ''];
+        const uri = uriFor(value, foundAt);
+        if (typeof uri === 'string') uris[index] = uri;
         const reply = uri instanceof Fault ? replyOf(uri) : await send({ ...shared, uri }, signal);
         list.set(index, value, formatError(reply, call, odataError));
       };
@@ -80,19 +89,21 @@ export class ForEaches {
       call.scope.unfinished.push(members.idle);
       await semaphore.releaseDuring(members.drained());
       if (signal.aborted) throw new Fault('notStarted', 'the client has left');
-      if (this.#replies.has(entry)) this.#replies.set(entry, list.reply('whole'));
+      if (this.#sources.has(entry)) this.#sources.set(entry, { reply: list.reply('whole'), uris });
       return list.reply('shown');
     };
   }
 
-  #valuesFor({ source, path, field }: ForEach, { scope: { stats } }: Call): RawJson[] {
-    const reply = this.#replies.get(source);
+  /** Each distinct value, with the URI of the first reply that has it. */
+  #valuesFor({ source, path, field }: ForEach, { scope: { stats } }: Call): [RawJson, string][] {
+    const { reply, uris } = this.#sources.get(source) ?? {};
+    const { uri } = source.bind?.() ?? source.call;
     const json = reply?.body.length ? rawJsonOf(reply) : 'null';
     if (json === undefined) throw new Fault('failedDependency', `not sent: the reply to "${source.id}" is not JSON`);
     const limit = this.#config.limits.expansionSubrequests;
-    const values = new Set<RawJson>();
-    visitPath(json, path, (value) => {
-      if (value !== 'null') values.add(value);
+    const values = new Map<RawJson, string>();
+    visitPath(json, path, (value, [member]) => {
+      if (value !== 'null' && !values.has(value)) values.set(value, uris?.[Number(member)] ?? uri);
       if (stats.subrequests + values.size > limit)
         throw new Fault(
           'invalidField',
@@ -103,10 +114,21 @@ export class ForEaches {
     return [...values];
   }
 
-  #uriMaker({ item, source, field }: ForEach, { uri }: Call): (value: RawJson) => string | Fault {
+  #uriMaker(
+    { item, source, field }: ForEach,
+    { uri, scope }: Call,
+  ): (value: RawJson, foundAt: string) => string | Fault {
     const isLink = item.url.replace(PLACEHOLDER, '') === '';
-    const follow = isLink ? linkResolver(source.call, this.#config.services, this.#router, `${field}.url`) : undefined;
-    return (value) => {
+    const { method } = source.call;
+    const resolvers = new Map<string, (link: string) => string>();
+    const follow = (link: string, foundAt: string): string => {
+      const resolve =
+        resolvers.get(foundAt) ??
+        linkResolver({ method, uri: foundAt, scope }, this.#config.services, this.#router, `${field}.url`);
+      resolvers.set(foundAt, resolve);
+      return resolve(link);
+    };
+    return (value, foundAt) => {
       const text = scalarOf(value);
       // Nothing at the end of `/authors/{value}` would read all the authors.
       if (!text)
@@ -115,13 +137,9 @@ export class ForEaches {
           `${field}.forEach.path: not sent: the value is ${text === '' ? 'empty' : 'an object or an array; for the items of an array, add [*]'}`,
         );
       try {
-        return (
-          follow?.(text) ??
-          parseUri(
-            uri.replace(PLACEHOLDER, () => percentEncode(text)),
-            `${field}.url`,
-          )
-        );
+        if (isLink) return follow(text, foundAt);
+        const filled = uri.replace(PLACEHOLDER, () => percentEncode(text));
+        return parseUri(filled, `${field}.url`);
       } catch (error) {
         return faultOf(error);
       }

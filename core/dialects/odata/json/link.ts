@@ -19,7 +19,7 @@ function beside(path: string, link: string): string {
  * Sheaf's host if it believes X-Forwarded-Host. It throws for a link to anywhere else.
  */
 export function linkResolver(
-  source: Call,
+  source: Pick<Call, 'method' | 'uri' | 'scope'>,
   services: readonly Service[],
   router: Router,
   field: string,
