@@ -17,16 +17,18 @@ export interface Trace {
   /** Of the caller's own calls, as opposed to Sheaf's: their number, and their time at the services. */
   calls: number;
   serviceMs: number;
+  /** The requests that have failed, by which a retry is known. */
+  readonly failed: Set<string>;
 }
 
 const MAX_SPANS = 200;
 
-export const newTrace = (): Trace => ({ startedAt: undefined, spans: [], calls: 0, serviceMs: 0 });
+export const newTrace = (): Trace => ({ startedAt: undefined, spans: [], calls: 0, serviceMs: 0, failed: new Set() });
 
 export function addSpan(trace: Trace, role: 'write' | 'snapshot' | 'undo' | undefined, span: Omit<Span, 'kind'>): void {
-  const isRepeat =
-    role === undefined &&
-    trace.spans.some(({ method, uri, status }) => status >= 400 && method === span.method && uri === span.uri);
+  const request = `${span.method} ${span.uri}`;
+  const isRepeat = role === undefined && trace.failed.has(request);
+  if (span.status >= 400) trace.failed.add(request);
   const kind = role === 'snapshot' || role === 'undo' ? role : isRepeat ? 'retry' : 'call';
   if (kind === 'call') trace.calls++;
   if (kind === 'call' || kind === 'retry') trace.serviceMs += span.end - span.start;

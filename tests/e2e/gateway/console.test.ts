@@ -81,6 +81,12 @@ describe('timings', () => {
     expect([kinds[0], kinds.at(-1)]).toEqual(['call POST 201', 'undo DELETE 204']);
   });
 
+  test('a retry is no further call past the listed spans either', async () => {
+    service.handle = serving({ '/list': JSON.stringify(times(210, (i) => i)) });
+    const requests = [read('list', '/list'), each('items', '/{value}?status=503', 'list', '$[*]')];
+    expect((await resultsOf(on, requests, TIMED)).items.timing.calls).toBe(210);
+  });
+
   test('a long forEach lists 200 spans, and counts all its calls', async () => {
     service.handle = serving({ '/list': JSON.stringify(times(230, (i) => i)) });
     const { items } = await resultsOf(on, [read('list', '/list'), each('items', '/{value}', 'list', '$[*]')], TIMED);
