@@ -71,7 +71,7 @@ async function send(): Promise<void> {
   }
   const results = resultsOf(body, text);
   byId('summary').replaceChildren(figures(results, elapsedMs));
-  byId('waterfall').replaceChildren(...waterfall(results));
+  byId('waterfall').replaceChildren(...waterfall(results, settings.maxThreads));
   byId('results').replaceChildren(...resultList(results));
   byId('results-card').hidden = false;
 }

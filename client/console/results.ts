@@ -11,7 +11,7 @@ export interface Result {
   readonly bodyText: string | undefined;
   readonly timing: Timing | undefined;
   readonly hasFailed: boolean;
-  readonly isInUnit: boolean;
+  readonly unit: string | undefined;
 }
 
 /** In the order of the requests. A body stays text, so that its numbers keep their digits. */
@@ -32,7 +32,7 @@ export function resultsOf(batch: string, reply: string): Result[] {
       timing,
       bodyText: fieldsOf(text)?.get('body'),
       hasFailed,
-      isInUnit: atomicityGroup !== undefined,
+      unit: atomicityGroup,
     };
   });
 }

@@ -1,23 +1,6 @@
-import type { Span } from '../../core/http/trace.ts';
+import { type Bar, barOf, delaysIn, KINDS, spansOf, waitsOf } from './bars.ts';
 import { counted, duration, element } from './dom.ts';
 import { heading, type Result } from './results.ts';
-
-const KINDS = {
-  dependency: 'waiting for a dependency',
-  permit: 'waiting for a slot',
-  call: 'at the service',
-  error: 'failed',
-  retry: 'retry',
-  snapshot: 'snapshot',
-  undo: 'undo',
-} as const;
-
-interface Bar {
-  readonly kind: keyof typeof KINDS;
-  readonly start: number;
-  readonly end: number;
-  readonly what?: string;
-}
 
 const MAX_MEMBER_ROWS = 12;
 
@@ -42,14 +25,8 @@ export function figures(results: readonly Result[], elapsedMs: number): HTMLElem
   );
 }
 
-const barOf = ({ kind, method, uri, status, start, end }: Span): Bar => ({
-  kind: kind === 'call' && status >= 400 ? 'error' : kind,
-  start,
-  end,
-  what: `${method} ${uri}, ${status}`,
-});
-
-export function waterfall(results: readonly Result[]): HTMLElement[] {
+export function waterfall(results: readonly Result[], slots: number): HTMLElement[] {
+  const delay = delaysIn(results, slots);
   const total = totalOf(results);
   const used = new Set<Bar['kind']>();
   const placed = (node: HTMLElement, start: number, end?: number): HTMLElement => {
@@ -58,7 +35,7 @@ export function waterfall(results: readonly Result[]): HTMLElement[] {
     return node;
   };
   const row = (className: string, name: readonly (Node | string)[], all: readonly Bar[], ms: number): HTMLElement => {
-    const bars = all.filter(({ what, start, end }) => what || end - start > 1);
+    const bars = all.filter(({ what, start, end }) => what || end - start > Math.max(1, total / 200));
     const texts = bars.map(
       ({ kind, what, start, end }) => `${KINDS[kind]}${what ? ` (${what})` : ''}: ${duration(end - start)}`,
     );
@@ -77,27 +54,30 @@ export function waterfall(results: readonly Result[]): HTMLElement[] {
   };
 
   const rows = results.flatMap((result) => {
-    const { ready = 0, start = 0, spans: unsorted = [], calls = 0 } = result.timing ?? {};
-    const spans = unsorted.toSorted((a, b) => a.start - b.start);
-    const first = spans[0]?.start ?? start;
-    // Within a unit, a call waits for the one before it.
-    const waits: Bar[] = [
-      { kind: 'dependency', start: 0, end: ready },
-      { kind: 'permit', start: ready, end: start },
-      { kind: result.isInUnit ? 'dependency' : 'permit', start, end: first },
-    ];
-    const last = Math.max(
-      first,
-      ...spans.filter(({ kind }) => kind === 'call' || kind === 'retry').map(({ end }) => end),
-    );
-    const own = row(result.hasFailed ? 'failed' : '', heading(result), [...waits, ...spans.map(barOf)], last - first);
+    const { calls = 0, end = 0 } = result.timing ?? {};
+    const spans = spansOf(result);
+    const first = spans[0]?.start ?? end;
+    const bars = [...waitsOf(result, results, delay), ...spans.map(barOf)];
+    const listed = Math.max(first, ...spans.map((span) => span.end));
+    const hasUnlisted = calls > spans.filter(({ kind }) => kind === 'call').length;
+    if (hasUnlisted) bars.push({ kind: 'unlisted', start: listed, end });
+    const own = row(result.hasFailed ? 'failed' : '', heading(result), bars, (hasUnlisted ? end : listed) - first);
     if (spans.length < 2) return [own];
 
-    const members = spans.slice(0, MAX_MEMBER_ROWS).map((span) => {
-      const wait: Bar[] = span.kind === 'call' && calls > 1 ? [{ kind: 'permit', start: first, end: span.start }] : [];
-      const name = [span.kind === 'call' ? '' : `${span.kind} `, element('code', '', `${span.method} ${span.uri}`)];
-      return row('member', name, [...wait, barOf(span)], span.end - span.start);
-    });
+    // Failures are the last to be left out.
+    const shown = spans.toSorted((a, b) => Number(b.status >= 400) - Number(a.status >= 400)).slice(0, MAX_MEMBER_ROWS);
+    const members = spans
+      .filter((span) => shown.includes(span))
+      .map((span) => {
+        const { kind, method, uri, status, start } = span;
+        const waits = kind === 'call' && calls > 1 ? delay(first, start) : [];
+        const name = [
+          status >= 400 ? element('b', 'bad', `${status} `) : '',
+          kind === 'call' ? '' : `${kind} `,
+          element('code', '', `${method} ${uri}`),
+        ];
+        return row('member', name, [...waits, barOf(span)], span.end - start);
+      });
     const more = Math.max(calls, spans.length) - MAX_MEMBER_ROWS;
     return [
       own,
