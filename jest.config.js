@@ -15,6 +15,7 @@ export default {
     project('runtime', ['**/tests/runtime/*.test.ts']),
     project('frameworks', ['**/tests/frameworks/*.test.ts']),
     project('offline', ['**/tests/offline/*.test.ts']),
+    project('browser', ['**/tests/browser/*.test.ts']),
     project('clients', ['**/tests/python/*.test.ts']),
   ],
 };
