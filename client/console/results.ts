@@ -23,7 +23,8 @@ export function resultsOf(batch: string, reply: string): Result[] {
   return requests.map(({ id, method, url, forEach }) => {
     const text = responses.get(String(id)) ?? '{}';
     const { status, headers = {}, timing, atomicityGroup } = JSON.parse(text);
-    const hasFailed = status >= 400 || (status === 207 && Boolean(forEach));
+    // Sheaf follows no redirect, so the caller has not got what it asked for.
+    const hasFailed = (status >= 300 && status !== 304) || (status === 207 && Boolean(forEach));
     return {
       id: String(id),
       label: `${method.toUpperCase()} ${url}`,

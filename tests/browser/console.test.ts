@@ -110,6 +110,12 @@ describe('results', () => {
     expect([grounds[0] === grounds[1], grounds[0] === grounds[2]]).toEqual([true, false]);
   });
 
+  test('a redirect counts as a failure', async () => {
+    await open(gateway);
+    await page.run([read('a', '/a?status=301'), read('b', '/b?status=304')]);
+    expect(await page.texts('.row.failed .status')).toEqual(['301']);
+  });
+
   test("a service's markup stays text, and its numbers keep their digits", async () => {
     const markup = '</pre><img src=x onerror=report(1)><script>report(2)</script>';
     service.handle = ({ path }, response) =>
