@@ -1,8 +1,12 @@
-import { fieldsOf, itemsOf, oneLine, rawAt } from '../../core/json/raw.ts';
+import { fieldsOf, itemsOf, oneLine, rawAt, STRINGS } from '../../core/json/raw.ts';
 
 export type HeaderPairs = readonly (readonly [string, string])[];
 
 const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
+
+/** JavaScript rounds numbers, drops their last zeros, and reorders keys that look like them. */
+const survivesParsing = (json: string): boolean =>
+  JSON.stringify(JSON.parse(json)) === json.replace(new RegExp(`(${STRINGS.source})|\\s+`, 'g'), '$1');
 
 export function asCurl(base: string, headers: HeaderPairs, batch: string): string {
   const lines = [['Content-Type', 'application/json'], ...headers].map(
@@ -20,8 +24,7 @@ export function asClientCode(base: string, headers: HeaderPairs, batch: string):
     const own = [...fields]
       .filter(([name]) => name !== 'id')
       .map(([name, value]) =>
-        // JavaScript would round such a number.
-        name === 'body' && /\d{16}/.test(value)
+        name === 'body' && !survivesParsing(value)
           ? `    bodyText: ${JSON.stringify(oneLine(value))},\n`
           : `    ${key(name)}: ${oneLine(value)},\n`,
       );
@@ -33,5 +36,5 @@ export function asClientCode(base: string, headers: HeaderPairs, batch: string):
 const client = createClient({ url: ${JSON.stringify(base)}${more} });
 const results = await client.batch({
 ${calls.join('')}});
-console.log(results);`;
+for (const [id, { status, bodyText }] of Object.entries(results)) console.log(id, status, bodyText);`;
 }

@@ -146,7 +146,7 @@ describe('the code to copy', () => {
     run(...programs[id], { input: await page.textContent(`#${id}`), env: { no_proxy: '*' } });
 
   test.each(['curl', 'code'])('#%s sends what the page would', async (id) => {
-    const body = '{"note":"it\'s $HOME `x` \\\\","n":12345678901234567890}';
+    const body = '{"note":"it\'s $HOME `x` \\\\","n":123456789.123456789,"price":1.10}';
     await open(gateway);
     await page.fill('#headers', "Authorization: Bearer o'$x");
     const next = JSON.stringify(each('and then', '/b/{value}', 'a', '$.method'));
