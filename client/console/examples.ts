@@ -30,15 +30,15 @@ export function collectionsIn(routes: readonly Route[]): string[] {
 }
 
 export function examplesFor(routes: readonly Route[], collection: string): Example[] {
-  const member = (value: string): string =>
-    `${trimmed(collection)}/${value}${collection.length > 1 && collection.endsWith('/') ? '/' : ''}`;
+  const own = collection.replace(/\?.*/, '');
+  const member = (value: string): string => `${trimmed(own)}/${value}${own.length > 1 && own.endsWith('/') ? '/' : ''}`;
   const readable = routes.filter((route) => takes(route, 'GET')).map(({ path }) => path.replace(/\{[^}]*\}/g, '1'));
   const reads = [
     ...new Set([collection, ...readable, ...(readable.length < 3 ? ['1', '2', '3'].map(member) : [])]),
   ].slice(0, 6);
   const writable = routes.filter((route) => takes(route, 'POST'));
   const canWrite = writable.some(
-    ({ path, isPrefix }) => trimmed(path) === trimmed(collection) || (isPrefix && collection.startsWith(trimmed(path))),
+    ({ path, isPrefix }) => trimmed(path) === trimmed(own) || (isPrefix && collection.startsWith(trimmed(path))),
   );
   const examples: Example[] = [
     {
@@ -64,7 +64,7 @@ export function examplesFor(routes: readonly Route[], collection: string): Examp
       title: 'A write that is undone',
       hint: 'This really writes. The second call is meant to fail, so that Sheaf deletes what the first has made.',
       requests: [
-        { id: 'create', atomicityGroup: 'unit', method: 'POST', url: collection, body: { name: 'Example' } },
+        { id: 'create', atomicityGroup: 'unit', method: 'POST', url: own, body: { name: 'Example' } },
         { id: 'missing', atomicityGroup: 'unit', method: 'GET', url: member('no-such-item') },
       ],
     },

@@ -43,6 +43,13 @@ describe('the examples of npm start', () => {
     expect(await page.textContent('#summary')).toContain('0 of 6 failed');
   });
 
+  test("a collection's query is for the list alone", async () => {
+    await open(example);
+    await page.fill('#collection', '/orchard/v1/growers?page=1');
+    await page.run();
+    expect((await page.texts('.member .name')).sort()[0]).toBe('GET /orchard/v1/growers/1');
+  });
+
   test('the write is undone, and the waterfall shows it', async () => {
     await open(example);
     await page.selectOption('#example', 'A write that is undone');
