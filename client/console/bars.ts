@@ -27,7 +27,10 @@ export const barOf = ({ kind, method, uri, status, start, end }: Span): Bar => (
   what: `${method} ${uri}, ${status}`,
 });
 
-export const spansOf = ({ timing }: Result): Span[] => (timing?.spans ?? []).toSorted((a, b) => a.start - b.start);
+const { compare } = new Intl.Collator('en', { numeric: true });
+
+export const spansOf = ({ timing }: Result): Span[] =>
+  (timing?.spans ?? []).toSorted((a, b) => a.start - b.start || compare(a.uri, b.uri));
 
 /** The bars from when a call could have been sent until it was. `permitted` is when it had a slot, if that is known. */
 export type Delay = (ready: number, sent: number, permitted?: number) => Bar[];

@@ -88,8 +88,8 @@ export function waterfall(results: readonly Result[], slots: number): HTMLElemen
     ];
   });
 
-  const magnitude = 10 ** Math.floor(Math.log10(Math.max(1, total / 4)));
-  const step = ([1, 2, 5, 10].find((factor) => factor * magnitude >= total / 4) ?? 10) * magnitude;
+  const magnitude = 10 ** Math.floor(Math.log10(Math.max(1, total / 5)));
+  const step = ([1, 2, 5, 10].find((factor) => factor * magnitude >= total / 5) ?? 10) * magnitude;
   const ticks = Array.from({ length: Math.ceil((0.92 * total) / step) }, (_, at) =>
     placed(element('span', 'tick', duration(at * step)), at * step),
   );
