@@ -4,6 +4,9 @@ import { managed } from './cleanup.ts';
 
 export const EXAMPLE_URL = 'http://127.0.0.1:8080';
 
+/** Its steps build on each other, in a project of their own. */
+export const TUTORIAL = 'docs/tutorial.md';
+
 export const pages = new Map(
   ['README.md', 'CONTRIBUTING.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
     .filter((path) => path.endsWith('.md'))

@@ -1,30 +1,7 @@
-import { createHash, createHmac } from 'node:crypto';
-import { SignatureV4 } from '@smithy/signature-v4';
 import { as } from '../../support/access.ts';
 import { startGateway } from '../../support/gateway.ts';
 import { startService } from '../../support/service.ts';
-
-const credentials = { accessKeyId: 'local', secretAccessKey: 'local', sessionToken: 'made-up' };
-
-function sha256(secret) {
-  const hash = secret ? createHmac('sha256', secret) : createHash('sha256');
-  return { update: (data) => hash.update(data), digest: async () => hash.digest() };
-}
-
-/** What AWS's own signer makes of a request as it has arrived. */
-async function signatureOf({ method, path, query, headers, body }, service) {
-  const names = /SignedHeaders=([^,]+)/.exec(headers.authorization)[1].split(';');
-  const signer = new SignatureV4({ credentials, region: 'us-east-1', service, sha256, applyChecksum: false });
-  const request = {
-    method,
-    path,
-    query: Object.fromEntries([...query.keys()].map((name) => [name, query.getAll(name)])),
-    headers: Object.fromEntries(names.map((name) => [name, headers[name]])),
-    body,
-  };
-  const signingDate = new Date(headers['x-amz-date'].replace(/(....)(..)(..T..)(..)/, '$1-$2-$3:$4:'));
-  return (await signer.sign(request, { signingDate })).headers.authorization;
-}
+import { signatureOf } from '../../support/signature.ts';
 
 let service;
 let gateway;
@@ -35,7 +12,7 @@ beforeAll(async () => {
     { name: 'url', url: service.url, sign: 'lambda', routes: [{ prefix: '/url' }] },
     { name: 'plain', url: service.url, routes: [{ prefix: '/plain' }] },
   ];
-  gateway = await startGateway({ services }, { env: { AWS_SESSION_TOKEN: credentials.sessionToken } });
+  gateway = await startGateway({ services }, { env: { AWS_SESSION_TOKEN: 'made-up' } });
 });
 beforeEach(() => service.reset());
 
@@ -49,6 +26,7 @@ test.each([
   await gateway.results([{ method, uri, body: method === 'GET' ? undefined : { é: 1 } }]);
   const [seen] = service.seen;
   expect(seen.path.startsWith('/prod/')).toBe(name === 'execute-api');
+  expect(seen.headers['x-amz-security-token']).toBe('made-up');
   expect(seen.headers.authorization).toBe(await signatureOf(seen, name));
 });
 

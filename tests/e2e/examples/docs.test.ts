@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { readConfig } from '../../../adapters/config-file.ts';
 import { METRICS } from '../../../core/telemetry/metrics.ts';
 import { scratch } from '../../support/cleanup.ts';
-import { blocksIn, EXAMPLE_URL, pages, startExample } from '../../support/docs.ts';
+import { blocksIn, EXAMPLE_URL, pages, startExample, TUTORIAL } from '../../support/docs.ts';
 import { run, SHEAF } from '../../support/gateway.ts';
 import { send } from '../../support/http.ts';
 
@@ -17,18 +17,18 @@ beforeAll(async () => {
 const local = (code) => code.replaceAll(EXAMPLE_URL, url).replaceAll('npx sheaf', `node ${SHEAF}`);
 const bash = (code, env = {}) => run('bash', ['-ec', local(code)], { cwd: scratch(), env: { no_proxy: '*', ...env } });
 
-test.each(blocksIn('sh').filter(({ page, code }) => code.includes(EXAMPLE_URL) && page !== MANAGEMENT))(
-  'a command in $page does what the page says',
-  async ({ code, output }) => {
-    // Where no output is shown, the request and each of its calls must succeed.
-    const { code: exitCode, stdout } = await bash(output ? code : code.replace('curl', 'curl --fail'));
-    expect(exitCode).toBe(0);
-    if (output) expect(JSON.parse(stdout)).toEqual(JSON.parse(output));
-    else expect(stdout).not.toMatch(/(?:"status":|HTTP\/1\.1 )[345]/);
-  },
-);
+test.each(
+  blocksIn('sh').filter(({ page, code }) => code.includes(EXAMPLE_URL) && ![MANAGEMENT, TUTORIAL].includes(page)),
+)('a command in $page does what the page says', async ({ code, output }) => {
+  // Where no output is shown, the request and each of its calls must succeed.
+  const { code: exitCode, stdout } = await bash(output ? code : code.replace('curl', 'curl --fail'));
+  expect(exitCode).toBe(0);
+  if (output) expect(JSON.parse(stdout)).toEqual(JSON.parse(output));
+  else expect(stdout).not.toMatch(/(?:"status":|HTTP\/1\.1 )[345]/);
+});
 
-test.each(blocksIn('js'))('a program in $page prints what the page says', async ({ code, output }) => {
+const programs = blocksIn('js').filter(({ page }) => page !== TUTORIAL);
+test.each(programs)('a program in $page prints what the page says', async ({ code, output }) => {
   const printed = await run(process.execPath, ['--no-deprecation', '--input-type=module'], {
     input: local(code),
     env: { no_proxy: '*' },
