@@ -1,5 +1,6 @@
-import { checkJson, fieldsOf, itemsOf, rawAt } from '../core/json/raw.ts';
+import { checkJson } from '../core/json/raw.ts';
 import { SheafError } from './call.ts';
+import { responsesIn } from './responses.ts';
 import { BatchFailed, type Transport } from './transport.ts';
 
 /** One request of a JSON batch. `Id` is the ids of that batch. */
@@ -68,10 +69,10 @@ export async function sendBatch<Bodies>(
       path,
     ))
       reply += decoder.decode(bytes, { stream: true });
-    const results = (itemsOf(rawAt(reply, ['responses'])) ?? []).map((text) => {
-      const { id, status, headers, body } = JSON.parse(text);
-      return [id, { ok: status >= 200 && status < 300, status, headers, body, bodyText: fieldsOf(text)?.get('body') }];
-    });
+    const results = responsesIn<BatchResult & { id: string }>(reply).map(({ id, status, headers, body, bodyText }) => [
+      id,
+      { ok: status >= 200 && status < 300, status, headers, body, bodyText },
+    ]);
     if (results.length !== requests.length) throw new Error('the reply does not have a result for each call');
     return Object.fromEntries(results);
   } catch (error) {

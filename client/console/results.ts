@@ -1,5 +1,5 @@
 import type { Timing } from '../../core/dialects/odata/json/timings.ts';
-import { fieldsOf, itemsOf, rawAt } from '../../core/json/raw.ts';
+import { responsesIn } from '../responses.ts';
 import { element } from './dom.ts';
 
 export interface Result {
@@ -14,15 +14,14 @@ export interface Result {
   readonly unit: string | undefined;
 }
 
+type Response = Pick<Result, 'id' | 'status' | 'headers' | 'timing'> & { readonly atomicityGroup?: string };
+
 /** In the order of the requests. A body stays text, so that its numbers keep their digits. */
 export function resultsOf(batch: string, reply: string): Result[] {
-  const responses = new Map(
-    (itemsOf(rawAt(reply, ['responses'])) ?? []).map((text) => [String(JSON.parse(text).id), text]),
-  );
+  const responses = new Map(responsesIn<Response>(reply).map((response) => [response.id, response]));
   const requests: { id: unknown; method: string; url: string; forEach?: object }[] = JSON.parse(batch).requests;
   return requests.map(({ id, method, url, forEach }) => {
-    const text = responses.get(String(id)) ?? '{}';
-    const { status, headers = {}, timing, atomicityGroup } = JSON.parse(text);
+    const { status = 0, headers = {}, timing, atomicityGroup, bodyText } = responses.get(String(id)) ?? {};
     // Sheaf follows no redirect, so the caller has not got what it asked for.
     const hasFailed = (status >= 300 && status !== 304) || (status === 207 && Boolean(forEach));
     return {
@@ -31,7 +30,7 @@ export function resultsOf(batch: string, reply: string): Result[] {
       status,
       headers,
       timing,
-      bodyText: fieldsOf(text)?.get('body'),
+      bodyText,
       hasFailed,
       unit: atomicityGroup,
     };
@@ -46,11 +45,12 @@ export const heading = ({ status, id, label }: Result): (Node | string)[] => [
 ];
 
 const MAX_SHOWN = 200_000;
+const MAX_INDENT = 30;
 
 /** Indents JSON without parsing it. */
 function indented(json: string): string {
   let depth = 0;
-  const newLine = (): string => `\n${'  '.repeat(Math.max(0, depth))}`;
+  const newLine = (): string => `\n${'  '.repeat(Math.min(Math.max(0, depth), MAX_INDENT))}`;
   const text = json.slice(0, MAX_SHOWN).replace(/"(?:[^"\\]|\\.)*"|\{\s*\}|\[\s*\]|[{}[\],:]|\s+/g, (token) => {
     if (token === '{' || token === '[') depth++;
     if (token === '}' || token === ']') depth--;

@@ -48,6 +48,20 @@ test.each(['{"responses":[{"id":"a","sta', '{"responses":[]}'])('a reply of %s l
   await expect(sent).rejects.toMatchObject({ unknown: [{ method: 'POST', uri: '/a' }] });
 });
 
+test('a deeply nested body does not cost the other results', async () => {
+  const deep = '['.repeat(199) + ']'.repeat(199);
+  service.handle = serving({ '/deep': deep, '/deeper': `[[[[${deep}]]]]` });
+  const results = await client.batch({ a: { url: '/deep' }, b: { url: '/deeper' }, c: { url: '/c' } });
+  expect(results).toMatchObject({ a: { bodyText: deep }, b: { ok: true }, c: { body: { url: '/c' } } });
+});
+
+test('bodyText is the whole body, whatever braces, quotes and keys it has', async () => {
+  const text = JSON.stringify({ body: { body: '}"body":{\\' }, list: [{}] });
+  service.handle = ({ path }, response) => response.writeHead(path === '/a' ? 200 : 204, { body: '}' }).end(text);
+  const { body, empty } = await client.batch({ empty: { url: '/b' }, body: { url: '/a' } });
+  expect([body.bodyText, empty.bodyText]).toEqual([text, undefined]);
+});
+
 test('a signal stops the wait', async () => {
   const stop = new AbortController();
   service.handle = () => stop.abort();
