@@ -7,6 +7,7 @@ import { rawJsonOf } from '../../json/body.ts';
 import { STRINGS, scalarOf } from '../../json/raw.ts';
 import { below } from '../../routing/address.ts';
 import type { Router } from '../../routing/router.ts';
+import { baseOf } from './url.ts';
 
 // `$id` stands for what an earlier call of the batch has read, changed or created.
 
@@ -26,10 +27,12 @@ const COLON = /\s*:/y;
 /** The references of one batch. */
 export class References {
   readonly #router: Router;
+  readonly #base: string;
   readonly #learnt = new Map<Entry, { readonly address: string | undefined; readonly etag: string | undefined }>();
   readonly #targets = new Set<Entry>();
 
-  constructor(router: Router) {
+  constructor(request: Call, router: Router) {
+    this.#base = baseOf(request);
     this.#router = router;
   }
 
@@ -67,7 +70,9 @@ export class References {
       return (root === undefined ? '' : withoutTrailingSlash(new URL(root).pathname)) + address;
     };
 
-    const inUrl = referenceIn(url, true);
+    // o.js and SAP's client put the base before every URL, a reference too.
+    const belowBase = call.uri.startsWith(`${this.#base}/$`) ? call.uri.slice(this.#base.length) : '';
+    const inUrl = referenceIn(url, true) ?? referenceIn(belowBase, false);
     const inHeaders = call.headers.map(([, value]) =>
       /^\$[^/?]+$/.test(value) ? referenceIn(value, false) : undefined,
     );

@@ -2,9 +2,11 @@ import { stageOf } from '../../batch/stage.ts';
 import type { Call } from '../../http/call.ts';
 import { isBelow, parseUri, pathOf, relativeTo, withoutTrailingSlash } from '../../http/uri.ts';
 
+export const baseOf = (request: Call): string => withoutTrailingSlash(pathOf(request.uri)).replace(/\/[^/]*$/, '');
+
 /** Reads the URLs of a batch that was posted to `{base}/$batch`. */
 export function urlResolver(request: Call): (url: string, field: string) => string {
-  const base = withoutTrailingSlash(pathOf(request.uri)).replace(/\/[^/]*$/, '');
+  const base = baseOf(request);
   const stage = stageOf(request);
   return (url, field) => {
     if (/^[a-z][a-z0-9+.-]*:\/\//i.test(url)) return parseUri(relativeTo(request.scope.base, url) ?? url, field);

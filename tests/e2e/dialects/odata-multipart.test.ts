@@ -178,6 +178,12 @@ describe('a reference', () => {
     expect([items.names(), results[2].json().name]).toEqual([[...UNTOUCHED, 'a!', 'b!'], 'b!']);
   });
 
+  test('may follow the base, in a path or in a whole URL', async () => {
+    const urls = ['/svc/$1', `${gateway.url}/svc/$1?a=b`, '/svc/$count'];
+    await batch([create('a', '1'), ...urls.map((url) => call(`PUT ${url}`, {}))]);
+    expect(service.urls().slice(1)).toEqual(['/svc/Items(101)', '/svc/Items(101)?a=b', '/svc/$count']);
+  });
+
   test('to a change set that was undone gets 424', async () => {
     const results = await batch([
       changeSet(create('a', '1'), create('bad')),

@@ -51,7 +51,7 @@ export async function decode(
   };
 
   const entries = new Map(graphOf(requests).map((node) => [node, entryOf(node)]));
-  const references = new References(router);
+  const references = new References(request, router);
   // On first use, as they bring parsers along.
   const trimmer = requests.some(({ fields }) => typeof fields === 'string')
     ? (await import('./fields.ts')).trimmer

@@ -22,7 +22,7 @@ export interface PartEntry extends Entry {
 export function decode(request: Call, { limits, protectedHeaders }: Config, router: Router): Batch<PartEntry> {
   const { deadline, scope } = request;
   const resolve = urlResolver(request);
-  const references = new References(router);
+  const references = new References(request, router);
   /** An id may be used again in a later change set, so the newest counts. */
   const byId = new Map<string, Draft<PartEntry>>();
 
