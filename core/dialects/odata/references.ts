@@ -2,6 +2,7 @@ import type { Entry } from '../../batch/dialect.ts';
 import type { Call } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
 import { type Header, headerOf } from '../../http/headers.ts';
+import { inUtf8 } from '../../http/media-type.ts';
 import { parseUri, withoutTrailingSlash } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
 import { STRINGS, scalarOf } from '../../json/raw.ts';
@@ -73,8 +74,8 @@ export class References {
     // o.js and SAP's client put the base before every URL, a reference too.
     const belowBase = call.uri.startsWith(`${this.#base}/$`) ? call.uri.slice(this.#base.length) : '';
     const inUrl = referenceIn(url, true) ?? referenceIn(belowBase, false);
-    const inHeaders = call.headers.map(([, value]) =>
-      /^\$[^/?]+$/.test(value) ? referenceIn(value, false) : undefined,
+    const inHeaders = new Map(
+      call.headers.map(([, value]) => [value, /^\$[^/?]+$/.test(value) ? referenceIn(value, false) : undefined]),
     );
     const json = call.body.includes('"$') ? rawJsonOf(call) : undefined;
     const inBody = new Map<number, NonNullable<typeof inUrl>>();
@@ -94,8 +95,8 @@ export class References {
     entry.bind = (): Call => ({
       ...call,
       uri: inUrl ? parseUri(below(known(inUrl, 'address'), inUrl.suffix), field) : call.uri,
-      headers: call.headers.map(([name, value], index): Header => {
-        const reference = inHeaders[index];
+      headers: (inBody.size > 0 ? inUtf8(call.headers) : call.headers).map(([name, value]): Header => {
+        const reference = inHeaders.get(value);
         return [name, !reference ? value : /^if-/i.test(name) ? known(reference, 'etag') : ownAddress(reference)];
       }),
       body:

@@ -52,10 +52,16 @@ test('a Content-ID comes back as it was, wherever it stood, and headers are spel
 });
 
 const LINES = '{\r\n"n": 1.10,\r\n"s": "é\\r\\n"\r\n}\r\n';
-test('JSON loses its line ends, and nothing else', async () => {
-  service.handle = (_, response) => response.writeHead(200, { 'Content-Type': 'application/json' }).end(LINES);
-  const [{ bytes }] = await batch([call('GET a')]);
+test.each([
+  ['in UTF-8', { 'Content-Type': 'application/json' }, LINES],
+  ['with a byte-order mark', { 'Content-Type': 'application/json' }, `\ufeff${LINES}`],
+  ['in Latin-1', { 'Content-Type': 'application/json; charset=iso-8859-1' }, Buffer.from(LINES, 'latin1')],
+  ['without a type', {}, LINES],
+])('JSON %s loses its line ends, and keeps its values', async (_, headers, body) => {
+  service.handle = (_, response) => response.writeHead(200, headers).end(body);
+  const [{ bytes, lines }] = await batch([call('GET a')]);
   expect(`${bytes}`.replaceAll(' ', '')).toBe('{"n":1.10,"s":"é\\r\\n"}');
+  expect(lines.join()).not.toContain('8859');
 });
 
 test("the headers that concern the batch's own reply reach no call", async () => {
@@ -197,6 +203,15 @@ describe('a reference', () => {
     const links = (to) => ({ 'a@odata.bind': to, 'b@odata.bind': [to], c: { __metadata: { uri: to } }, price: '$1' });
     await batch([changeSet(create('a', '1'), call('POST Items', links('$1')))]);
     expect(JSON.parse(service.seen.findLast(({ method }) => method === 'POST').text)).toEqual(links('/svc/Items(101)'));
+  });
+
+  test('in a Latin-1 body leaves the body in the charset that its type names', async () => {
+    const headers = { 'Content-Type': 'application/json; charset=iso-8859-1' };
+    await batch([create('a', '1'), call('POST Items', { name: 'é', 'a@odata.bind': '$1' }, { headers })]);
+    expect([service.seen[1].headers['content-type'], items.names().at(-1)]).toEqual([
+      'application/json; charset=utf-8',
+      'é',
+    ]);
   });
 
   test('in a condition is the ETag', async () => {

@@ -2,7 +2,7 @@ import type { Encoding, EncodingContext } from '../../../batch/dialect.ts';
 import { replyChunks } from '../../../batch/http-part.ts';
 import type { Reply } from '../../../http/call.ts';
 import type { Header } from '../../../http/headers.ts';
-import { isJsonType, mediaTypeOf } from '../../../http/media-type.ts';
+import { inUtf8, isJsonType, mediaTypeOf } from '../../../http/media-type.ts';
 import { jsonBytesOf, spelled } from '../../../json/body.ts';
 import { oneLine } from '../../../json/raw.ts';
 import type { PartEntry } from './decode.ts';
@@ -42,11 +42,12 @@ export function encode({ request, uuid }: EncodingContext<PartEntry>): Encoding<
 
 /** SAP's client reads JSON that has a line end in it as an empty object. */
 function readable(reply: Reply): Reply {
-  const hasLines = isJsonType(mediaTypeOf(reply.headers)) && (reply.body.includes(0x0a) || reply.body.includes(0x0d));
-  const isUtf8Json = hasLines && jsonBytesOf(reply) === reply.body;
+  const type = mediaTypeOf(reply.headers);
+  const hasLines = (type === '' || isJsonType(type)) && (reply.body.includes(0x0a) || reply.body.includes(0x0d));
+  const json = hasLines ? jsonBytesOf(reply) : undefined;
   return {
     ...reply,
-    headers: reply.headers.map(([name, value]) => [spelled(name), value]),
-    body: isUtf8Json ? Buffer.from(oneLine(reply.body.toString())) : reply.body,
+    headers: (json ? inUtf8(reply.headers) : reply.headers).map(([name, value]) => [spelled(name), value]),
+    body: json ? Buffer.from(oneLine(json.toString())) : reply.body,
   };
 }
