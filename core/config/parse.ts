@@ -81,9 +81,9 @@ export function parseConfig(written: unknown, environment: Environment = {}): Co
 /** The keys whose values may differ from stage to stage. An `authValue` is filled in only when it is used. */
 const TAKES_VARIABLES = /\.(?:url|function|issuer|api|(?:audience|principals|origins)\[\d+\])$/;
 /** Left empty by mistake, one of these would open a route. */
-const MUST_HAVE_VALUE = /^(?:authorizer|scopes|audience|identitySource|pattern)$/;
+const MUST_HAVE_VALUE = /^(?:authorizer|scopes|audience|identitySource|pattern|method)$/;
 
-/** With `${env:NAME}` filled in, and without the keys that YAML reads as null because all below them is commented out. */
+/** With `${env:NAME}` filled in, and no value for a key that YAML reads as null because all below it is commented out. */
 function prepared(value: unknown, field: string, environment: Environment, mistakes: Fault[]): unknown {
   if (typeof value === 'string' && TAKES_VARIABLES.test(field)) {
     return value.replace(/\$\{env:([^}]+)\}/g, (text, name: string) => {
@@ -97,7 +97,11 @@ function prepared(value: unknown, field: string, environment: Environment, mista
   if (Array.isArray(value))
     return value.map((item, index) => prepared(item, `${field}[${index}]`, environment, mistakes));
   if (typeof value !== 'object' || value === null || field.endsWith('.body')) return value;
-  const given = Object.entries(value).filter(([key, inner]) => inner !== null || MUST_HAVE_VALUE.test(key));
+  // The key itself stays, to be checked: YAML reads `{authorizer:staff}` as one unknown key without a value.
+  const given = Object.entries(value).map(([key, inner]) => [
+    key,
+    inner ?? (MUST_HAVE_VALUE.test(key) ? inner : undefined),
+  ]);
   return Object.fromEntries(
     given.map(([key, inner]) => [key, prepared(inner, field ? `${field}.${key}` : key, environment, mistakes)]),
   );
