@@ -35,13 +35,8 @@ export function readYaml(path: string, { isLenient = false } = {}): unknown {
   });
   const [error] = document.errors;
   // YAML takes such a comment for part of a key, or stumbles over what follows it.
-  const comment =
-    /^\s*[{/]/.test(text) || error
-      ? text
-          .replace(/"(?:[^"\\\n]|\\.)*"|'.*'|#.*/g, '""')
-          .split(/\r\n?|\n/)
-          .findIndex((line) => /(?:^|[\s,{["])\/[/*]/.test(line))
-      : -1;
+  const isLikeJson = /^\s*[{/]/.test(text);
+  const comment = isLikeJson || error ? commentIn(text, isLikeJson) : -1;
   if (comment >= 0)
     throw new Error(`line ${comment + 1}: neither JSON nor YAML has // or /* comments; remove it, or start it with #`);
   if (error) {
@@ -51,4 +46,13 @@ export function readYaml(path: string, { isLenient = false } = {}): unknown {
   if (document.contents === null)
     throw new Error(isLenient ? 'is empty' : 'is empty; list at least one service under "services"');
   return document.toJS({ maxAliasCount: isLenient ? 10_000 : 100 });
+}
+
+/** The index of the first line with a `//` or `/*` comment, or -1. Later in a line of YAML, those may be a path. */
+function commentIn(text: string, isLikeJson: boolean): number {
+  const start = isLikeJson ? /(?:^|[\s,{["])\/[/*]/ : /^\s*\/[/*]/;
+  return text
+    .replace(/"(?:[^"\\\n]|\\.)*"|'.*'|#.*/g, '""')
+    .split(/\r\n?|\n/)
+    .findIndex((line) => start.test(line));
 }

@@ -58,3 +58,7 @@ test.each([
 ])('comment %# of another language is named', (content, line) => {
   expect(() => read(content)).toThrow(`line ${line}: neither JSON nor YAML has //`);
 });
+
+test('a wildcard in a path is not taken for the comment that broke the file', () => {
+  expect(() => read('services:\n  - routes:\n      - prefix: /*\n   url: x')).toThrow('line 4, column');
+});
