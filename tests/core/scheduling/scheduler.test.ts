@@ -69,6 +69,54 @@ test('a task starts only when all that it depends on have ended', async () => {
   );
 });
 
+/** Tasks with a length, a weight, and links to others. A link leads to a lower `level`, wherever that is listed. */
+const graphs = fc
+  .array(
+    fc.record({
+      length: fc.nat(3),
+      level: fc.nat(5),
+      links: fc.uniqueArray(fc.nat(29), { maxLength: 3 }),
+      weight: fc.nat(3),
+    }),
+    {
+      maxLength: 30,
+      size: 'max',
+    },
+  )
+  .map((specs) =>
+    specs.map((spec) => ({ ...spec, after: spec.links.filter((other) => specs[other]?.level < spec.level) })),
+  );
+
+test('in listed order, large results that depend on earlier or later ones all leave, and few are held', async () => {
+  await fc.assert(
+    fc.asyncProperty(graphs, fc.integer({ min: 1, max: 4 }), async (specs, cap) => {
+      const after = (task) => specs[task].after;
+      const sizeOf = (task) => (specs[task].weight * MAX_HELD_BYTES) / 2;
+      const needed = (task) => [task, ...after(task).flatMap(needed)];
+      const [ended, results, wrong] = [new Set(), [], []];
+      const run = async (task) => {
+        const head = specs.findIndex((_, other) => !ended.has(other));
+        const held = [...ended].filter((other) => other > head).reduce((sum, other) => sum + sizeOf(other), 0);
+        // Past the bound, only what the next result needs may start.
+        if (held >= MAX_HELD_BYTES && !needed(head).includes(task)) wrong.push(`${task} started without room`);
+        if (!after(task).every((other) => ended.has(other))) wrong.push(`${task} started early`);
+        await turns(specs[task].length);
+        return task;
+      };
+      // The scheduler weighs a result as soon as it learns of it.
+      const weigh = (task) => ended.add(task) && sizeOf(task);
+      const tasks = [...specs.keys()];
+      for await (const group of new Scheduler(
+        plan({ order: 'listed', semaphore: new Semaphore(cap), run, weigh, after }),
+        tasks,
+      ))
+        results.push(...group);
+      expect([results, wrong]).toEqual([tasks, []]);
+    }),
+    { numRuns: 200 },
+  );
+});
+
 test('nested schedulers share the cap without a deadlock', async () => {
   await fc.assert(
     fc.asyncProperty(fc.array(fc.nat(6)), fc.integer({ min: 1, max: 4 }), async (sizes, cap) => {
@@ -81,8 +129,11 @@ test('nested schedulers share the cap without a deadlock', async () => {
         return task;
       };
       const run = async (size) =>
-        (await semaphore.lend(drain(new Scheduler(plan({ semaphore, run: leaf, nested: true }), times(size, Number)))))
-          .length;
+        (
+          await semaphore.releaseDuring(
+            drain(new Scheduler(plan({ semaphore, run: leaf, nested: true }), times(size, Number))),
+          )
+        ).length;
       expect((await drain(new Scheduler(plan({ semaphore, run }), sizes))).sort()).toEqual([...sizes].sort());
       expect(peak).toBeLessThanOrEqual(cap);
       expect(times(cap + 1, () => semaphore.tryAcquire())).toEqual([...times(cap, () => true), false]);

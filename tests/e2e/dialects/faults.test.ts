@@ -2,6 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { SUBMIT, startGateway, times } from '../../support/gateway.ts';
 import { envelope, MULTIPART, part, partsOf } from '../../support/multipart.ts';
+import { batchOf, call, changeSet, resultsOf } from '../../support/odata.ts';
 import { closedPort, reply, startService } from '../../support/service.ts';
 import { COMPOSITE } from '../../support/shop.ts';
 import { gate, settled, until } from '../../support/waiting.ts';
@@ -67,7 +68,16 @@ const DIALECTS = {
   'JSON batch': {
     request: (calls) =>
       asJson('/$batch', { requests: withIds(calls).map(({ uri, ...call }) => ({ ...call, url: uri })) }),
-    results: ({ json }) => inOrder(json.responses),
+    results: ({ json }) => json.responses,
+  },
+  'OData multipart': {
+    // Its writes run one at a time.
+    onlyReadsOverlap: true,
+    request: (calls) => ({
+      path: '/$batch',
+      ...batchOf(calls.map(({ method, uri }, id) => call(`${method} ${uri}`, '', { id: `${id}` }))),
+    }),
+    results: resultsOf,
   },
   composite: {
     readsOnly: true,
@@ -92,7 +102,7 @@ beforeAll(async () => {
       { name: 'main', url: service.url, routes: [{ prefix: '/' }] },
       { name: 'slow', url: service.url, timeoutMs, routes: routesTo('hung', 'dripping') },
       { name: 'gone', url: await closedPort(), routes: routesTo('refused') },
-      { name: 'busy', function: 'busy', routes: routesTo('throttled') },
+      { name: 'busy', function: 'busy', timeoutMs, routes: routesTo('throttled') },
     ];
     return startGateway(
       { services, limits: { maxThreads: CAP, maxReplyBytes: 100_000 } },
@@ -106,9 +116,11 @@ afterEach(() => until(() => service.inFlight === 0));
 
 const optionsOf = ({ body, headers }) => ({ method: 'POST', body, headers: { ...headers, ...CREDENTIAL } });
 const post = (through, request) => through.send(request.path, optionsOf(request));
+const writesSeen = () => service.lines().filter((line) => !line.startsWith('GET'));
 const timesSent = (uri) => service.urls().filter((url) => url === uri).length;
 
-describe.each(Object.entries(DIALECTS))('%s', (_, { request, results, readsOnly }) => {
+describe.each(Object.entries(DIALECTS))('%s', (_, { request, results, readsOnly, onlyReadsOverlap }) => {
+  const writesAt = (i) => !onlyReadsOverlap && i % 2;
   const callsOf = (plan) =>
     plan.map(([name, isWrite], i) => ({
       method: isWrite && !readsOnly ? 'POST' : 'GET',
@@ -141,7 +153,9 @@ describe.each(Object.entries(DIALECTS))('%s', (_, { request, results, readsOnly 
           if (method === 'POST' || status === 503)
             expect([name, timesSent(uri)]).toEqual([name, status === 503 ? 0 : 1]);
         }
-        expect(lambda.seen).toHaveLength(plan.filter(([name]) => name === 'throttled').length);
+        // A throttled function has not run, so it is asked again until the call's time is up.
+        const throttled = new Set(lambda.seen.map(({ text }) => JSON.parse(text).path));
+        expect(throttled.size).toBe(plan.filter(([name]) => name === 'throttled').length);
         expect(response.text.split(EXACT)).toHaveLength(found.filter(({ status }) => status === 200).length + 1);
         expect(response.text + gateway.lines.join()).not.toContain('hush');
       }),
@@ -150,7 +164,7 @@ describe.each(Object.entries(DIALECTS))('%s', (_, { request, results, readsOnly 
   });
 
   test('at the deadline, the calls in flight are unknown and the rest were never sent', async () => {
-    const calls = callsOf(times(CAP + 5, (i) => ['hung', i % 2]));
+    const calls = callsOf(times(CAP + 5, (i) => ['hung', writesAt(i)]));
     const found = results(await post(hurried, request(calls)));
     expect(found.map(({ status }, i) => [status, timesSent(calls[i].uri)])).toEqual([
       ...times(CAP, () => [504, 1]),
@@ -162,7 +176,7 @@ describe.each(Object.entries(DIALECTS))('%s', (_, { request, results, readsOnly 
     const left = gate();
     service.handle = (seen, response) =>
       (seen.path.startsWith('/hung') ? left.opened : Promise.resolve()).then(() => response.end('{}'));
-    const asked = request(callsOf([['none'], ...times(50, (i) => ['hung', i % 2])]));
+    const asked = request(callsOf([['none'], ...times(50, (i) => ['hung', writesAt(i)])]));
     const response = await patient.open(asked.path, optionsOf(asked));
     await until(() => service.seen.length === CAP + 1);
     response.destroy();
@@ -181,10 +195,23 @@ test.each(FAILING)(
     const requests = ['/orders', `/${name}/1`].map((uri) => ({ method: 'POST', uri }));
     const { json } = await post(gateway, asJson(COMPOSITE, { requests }));
     const wasSent = FAULTS[name][0] !== 503;
-    expect(service.lines()).toEqual(['POST /orders', ...(wasSent ? [`POST /${name}/1`] : []), 'DELETE /orders/1']);
+    expect(writesSeen()).toEqual(['POST /orders', ...(wasSent ? [`POST /${name}/1`] : []), 'DELETE /orders/1']);
     expect([json.rollback, json.remaining?.map(({ uri }) => uri)]).toEqual(
       wasSent ? ['incomplete', [`/${name}/1`]] : ['complete', undefined],
     );
+  },
+);
+
+test.each(FAILING)(
+  'a change set whose second write meets %s is one failed part, and undoes the first',
+  async (name) => {
+    const set = changeSet(call('POST /orders'), call(`POST /${name}/1`));
+    const results = resultsOf(await post(gateway, { path: '/$batch', ...batchOf([set]) }));
+    const wasSent = FAULTS[name][0] !== 503;
+    expect(writesSeen()).toEqual(['POST /orders', ...(wasSent ? [`POST /${name}/1`] : []), 'DELETE /orders/1']);
+    expect(results.map((one) => [one.status, one.json().rollback])).toEqual([
+      wasSent ? [502, 'incomplete'] : [503, 'complete'],
+    ]);
   },
 );
 

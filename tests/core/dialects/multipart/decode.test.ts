@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { parseConfig } from '../../../../core/config/parse.ts';
 import { decode } from '../../../../core/dialects/multipart/decode.ts';
+import { createRouter } from '../../../../core/routing/router.ts';
 
 test('any calls, written with any quirks, decode to the same calls', () => {
   const lookalike = fc.constantFrom('\r\n--q=1x', '\n--q=1--x', '-q=1\r\n', '\r\n\r\n', '\r', '\n');
@@ -65,7 +66,7 @@ test('any calls, written with any quirks, decode to the same calls', () => {
         ),
         scope: { base: 'https://api.example/prod' },
       };
-      const decoded = decode(request, parseConfig({})).entries.map(
+      const decoded = decode(request, parseConfig({}), undefined, createRouter([])).entries.map(
         ({ call: { method, uri, headers, body }, contentId, refusal }) =>
           refusal ?? { method, uri, headers, body: body.toString('latin1'), id: contentId },
       );
