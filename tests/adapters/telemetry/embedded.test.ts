@@ -4,7 +4,7 @@ import { times } from '../../support/gateway.ts';
 
 test('on Lambda metrics are embedded in the log, with at most 100 values that span the range', () => {
   const write = jest.spyOn(process.stdout, 'write').mockReturnValue(true);
-  embeddedMetrics('sheaf')([
+  embeddedMetrics({ metrics: true, metricsPrefix: 'sheaf' })([
     { name: 'calls_total', labels: { service: 'a', outcome: 'ok' }, values: [3] },
     { name: 'call_duration_seconds', labels: { service: 'a' }, values: times(1000, (i) => 999 - i) },
   ]);
@@ -23,4 +23,26 @@ test('on Lambda metrics are embedded in the log, with at most 100 values that sp
     sheaf_calls_total: 3,
   });
   expect([durations.length, durations[0], durations[99]]).toEqual([100, 0, 999]);
+});
+
+function linesOf(functionName, metrics = true) {
+  process.env.AWS_LAMBDA_FUNCTION_NAME = functionName;
+  const write = jest.spyOn(process.stdout, 'write').mockReturnValue(true);
+  embeddedMetrics({ metrics, metricsPrefix: 'sheaf' })([{ name: 'units_stuck', labels: {}, values: [1] }]);
+  const lines = write.mock.calls.map(([line]) => JSON.parse(line));
+  write.mockRestore();
+  delete process.env.AWS_LAMBDA_FUNCTION_NAME;
+  return lines;
+}
+
+test.each([
+  ['sheaf-dev-gateway', 'sheaf-dev'],
+  ['sheaf-dev-recovery', 'sheaf-dev'],
+  ['sheaf-prod-gateway', 'sheaf-prod'],
+])('the metrics of %s have the stack %s', (name, stack) => {
+  expect(linesOf(name)).toMatchObject([{ stack, _aws: { CloudWatchMetrics: [{ Dimensions: [['stack']] }] } }]);
+});
+
+test('metrics can be turned off', () => {
+  expect(linesOf('sheaf-dev-gateway', false)).toEqual([]);
 });

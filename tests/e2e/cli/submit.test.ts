@@ -66,7 +66,15 @@ test.each([
   [JSON.stringify([get('/a'), {}]), 'line 1, call 2: method'],
   [`{\n"requests": [\n${GOOD}`, 'line 4, column 1: invalid JSON'],
   ['{"requests":[],"thread":2}', 'did you mean "threads"?'],
-  ['method,uri\nGET,/a', 'line 1, column 1: invalid JSON'],
+  ['method,uri\nGET,/a', 'line 1: this looks like CSV'],
+  ['"method";"uri"\r\n"GET";"/a"', 'line 1: this looks like CSV'],
+  [`// calls\n${GOOD}`, 'JSON has no comments'],
+  [
+    `{"uri":"/a"}\n${GOOD}{"method":"GET","uri":"b"}\n7`,
+    'has 3 mistakes:\n  line 1: method: is required\n  line 3: uri',
+  ],
+  [`[{"uri":7},\n{"method":"GET"}]`, 'has 3 mistakes:'],
+  ['{"method":"GET","uri":"/a","\\u001b[2J":1}', 'line 1: \\u001b[2J: is not a known field'],
   [Buffer.from(`${GOOD}${GOOD}{"method":"GET","uri":"/\xe9"}\n`, 'latin1'), 'line 3: the bytes are not valid UTF-8'],
 ])('bad input %# exits 2, names the line, and sends nothing', async (content, message) => {
   expect([await submit(content), service.seen]).toEqual([

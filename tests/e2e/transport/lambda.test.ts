@@ -118,7 +118,6 @@ describe('Lambda itself', () => {
   const failing = (status, type) => (_, response) => reply(response, status, {}, { 'X-Amzn-ErrorType': type });
 
   test.each([
-    ['a throttle', failing(429, 'TooManyRequestsException'), 503, 3],
     ['a denial', failing(403, 'AccessDeniedException'), 503, 1],
     ['a fault', failing(500, 'ServiceException'), 502, 0],
     ['a reset', ({ socket }) => socket.destroy(), 502, 0],
@@ -136,6 +135,37 @@ describe('Lambda itself', () => {
     expect((await gateway.results([write]))[0].body['error-details']).toEqual({ outcome: 'never-sent' });
     const { status, json } = await gateway.post(COMPOSITE, { requests: [write] });
     expect([status, json.rollback]).toEqual([503, 'complete']);
+  });
+
+  const throttle = failing(429, 'TooManyRequestsException');
+
+  test('a throttle that outlasts the timeout means never sent', async () => {
+    lambda.reset(throttle);
+    expect(await gateway.results([{ ...write, uri: '/hasty' }])).toMatchObject([
+      { status: 503, body: { reason: 3, 'error-details': { outcome: 'never-sent' } } },
+    ]);
+  });
+
+  test('where Lambda runs 9 at once, each of 20 writes runs, and only once', async () => {
+    const [ran, refused] = [[], gate()];
+    let running = 0;
+    lambda.reset(async (seen, response) => {
+      if (running === 9) return refused.open(throttle(seen, response));
+      running++;
+      ran.push(JSON.parse(seen.text).path);
+      await refused.opened;
+      running--;
+      return reply(response, 200, { statusCode: 201 });
+    });
+    const results = await gateway.results(
+      times(20, (i) => ({ ...write, uri: `/${i}` })),
+      { threads: 10 },
+    );
+    expect([results.map(({ status }) => status), ran.length, new Set(ran).size]).toEqual([
+      times(20, () => 201),
+      20,
+      20,
+    ]);
   });
 
   test('a reset connection does not fail a read', async () => {
