@@ -21,7 +21,7 @@ export function readConfig(path: string): Config {
 /** `isLenient` is for a file that is not Sheaf's own, which may repeat a key or use an anchor very often. */
 export function readYaml(path: string, { isLenient = false } = {}): unknown {
   if (!existsSync(path)) throw new Error('no such file');
-  const text = decodeText(readFileSync(path));
+  const text = textIn(readFileSync(path));
   // A large definition is read a hundred times faster as JSON.
   if (isLenient && isJson(Buffer.from(text))) return JSON.parse(text);
   const lineCounter = new LineCounter();
@@ -40,6 +40,10 @@ export function readYaml(path: string, { isLenient = false } = {}): unknown {
   if (comment >= 0)
     throw new Error(`line ${comment + 1}: neither JSON nor YAML has // or /* comments; remove it, or start it with #`);
   if (error) {
+    for (const [pattern, problem] of PASTED) {
+      const index = text.split(/\r\n?|\n/).findIndex((line) => pattern.test(line));
+      if (index >= 0) throw new Error(`line ${index + 1}: ${problem}`);
+    }
     const { line, col } = lineCounter.linePos(error.pos[0]);
     throw new Error(`line ${line}, column ${col}: ${error.message}`);
   }
@@ -55,4 +59,19 @@ function commentIn(text: string, isLikeJson: boolean): number {
     .replace(/"(?:[^"\\\n]|\\.)*"|'.*'|#.*/g, '""')
     .split(/\r\n?|\n/)
     .findIndex((line) => start.test(line));
+}
+
+/** What comes along with text that is copied from a page. YAML's own error would not point at it. */
+const PASTED: readonly (readonly [RegExp, string])[] = [
+  [/^```/, 'is a Markdown fence; remove it'],
+  [/^[\s-]*(?:[\w$]+:)?\u00a0/, 'has a no-break space; replace it with a plain one'],
+];
+
+/** A file has no way to declare a charset. */
+function textIn(bytes: Buffer): string {
+  try {
+    return decodeText(bytes);
+  } catch (error) {
+    throw new Error(messageOf(error).replace(/;.*/, '; save the file as UTF-8'));
+  }
 }

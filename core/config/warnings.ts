@@ -21,6 +21,11 @@ export function warningsOf({ services, authorizers }: Config): string[] {
           isOtherSyntax(patternOf(route)) &&
           `routes[${j}].${route.path ? 'path' : 'prefix'}: "${patternOf(route)}" matches just that text; for a parameter, write path: ${inBraces(patternOf(route))}`,
       ),
+      ...routes.map(
+        (route, j) =>
+          patternOf(route) !== patternOf(route).normalize() &&
+          `routes[${j}].${route.path ? 'path' : 'prefix'}: has an accent apart from its letter, so it does not match the usual spelling; type it anew`,
+      ),
       ...(service.resources ?? []).map(
         ({ item }, j) =>
           isOtherSyntax(item) &&

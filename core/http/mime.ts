@@ -37,6 +37,8 @@ export function splitParts(body: Buffer, boundary: string, most: number): Part[]
       'malformed',
       'the body has no line ends; "curl -d @file" drops them, so use "curl --data-binary @file"',
     );
+  if (text.includes(`--${boundary}\r`) && !text.trim().includes('\n'))
+    throw new Fault('malformed', 'the lines of the body end in CR alone; end them in CRLF');
   if (opened) throw new Fault('malformed', `the body is cut off before its closing boundary, "--${boundary}--"`);
   const charset = charsetOf(body, undefined).toUpperCase();
   throw new Fault(

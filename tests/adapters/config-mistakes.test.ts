@@ -62,3 +62,11 @@ test.each([
 test('a wildcard in a path is not taken for the comment that broke the file', () => {
   expect(() => read('services:\n  - routes:\n      - prefix: /*\n   url: x')).toThrow('line 4, column');
 });
+
+test.each([
+  [`\`\`\`yaml\n${CLEAN}\`\`\`\n`, 'line 1: is a Markdown fence'],
+  ['services:\n  - name:\u00a0a\n    url: http://a.example\n', 'line 2: has a no-break space'],
+  [Buffer.from(withRoute('prefix: /café'), 'latin1'), 'not valid UTF-8; save the file as UTF-8'],
+])('the cause of unreadable file %# is named', (content, message) => {
+  expect(() => read(content)).toThrow(message);
+});

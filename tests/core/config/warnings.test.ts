@@ -14,6 +14,7 @@ test.each([
   ]),
   ...['${STAGE}', '$STAGE', '{stage}'].map((name) => [{ url: `http://a.example/${name}` }, 'url']),
   ...[':id', '<int:id>', '[id]'].map((name) => [{ routes: [{ prefix: `/orders/${name}` }] }, 'routes[0].prefix']),
+  [{ routes: [{ prefix: '/cafe\u0301' }] }, 'routes[0].prefix'],
   [{ routes: [{ path: '/orders/:id/lines' }] }, 'routes[0].path'],
   [{ resources: [{ item: '/orders/{}/lines/:id' }] }, 'resources[0].item'],
 ])('%j is warned of', (keys, key) => {

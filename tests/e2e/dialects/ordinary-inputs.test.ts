@@ -105,6 +105,13 @@ test.each(['/batch', '/$batch'])(
   },
 );
 
+test('a multipart body whose lines end in CR alone names the cause', async () => {
+  const options = batchOf([call('GET /a')]);
+  expect((await gateway.send('/$batch', { ...options, body: `${options.body}`.replaceAll('\n', '') })).text).toContain(
+    'CR alone',
+  );
+});
+
 describe('a JSON batch', () => {
   test('a path that starts with the base does not get it twice', async () => {
     const results = await jsonBatch(['/odata/Books', '/odata?a=1', '/odatas', 'odata/Books'].map((url) => ({ url })));
