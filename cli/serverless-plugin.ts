@@ -8,6 +8,7 @@ import { messageOf } from '../core/http/errors.ts';
 import { printable } from '../core/json/validation.ts';
 import { withAdmin } from '../core/management/semp/password.ts';
 import { addCorsResponses, type Resources, throttleManagement } from './deployment/api-gateway.ts';
+import { throttleExistingStage } from './deployment/existing-stage.ts';
 import { JOB_ENVIRONMENT, JOB_RIGHTS, jobResources, WORKER } from './deployment/jobs.ts';
 import { hasManagedConfig } from './deployment/managed-config.ts';
 import { addedRights, deploymentOf, PARAMETERS } from './deployment/variables.ts';
@@ -20,7 +21,7 @@ interface Serverless {
     getFunction(name: string): { readonly name: string; readonly events: { readonly http?: object }[] };
     readonly resources: { readonly Resources: Record<string, { readonly Properties?: { Policies?: object[] } }> };
   };
-  getProvider(name: 'aws'): { getAwsSdkV3Config(): Promise<object> };
+  getProvider(name: 'aws'): { getAwsSdkV3Config(): Promise<object>; readonly naming: { getStackName(): string } };
   readonly classes: { readonly Error: new (message: string) => Error };
 }
 
@@ -55,6 +56,11 @@ export default class SheafPlugin {
       if (cors) addCorsResponses(Resources, cors);
     },
     'before:aws:deploy:deploy:createStack': (): Promise<void> => this.#checkManagedConfig(),
+    'after:aws:deploy:deploy:createStack': async (): Promise<void> => {
+      const aws = this.#serverless.getProvider('aws');
+      const { Resources } = this.#serverless.service.provider.compiledCloudFormationTemplate;
+      await throttleExistingStage(Resources, aws.naming.getStackName(), await aws.getAwsSdkV3Config());
+    },
     'before:deploy:function:deploy': (): Promise<void> => this.#checkManagedConfig(),
   };
   readonly configurationVariablesSources = { sheaf: { resolve: (lookup: Lookup) => this.#lookUp(lookup) } };

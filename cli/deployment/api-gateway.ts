@@ -8,15 +8,17 @@ export type Resources = Record<
 >;
 
 /** `/SEMP` has no authorizer, so anyone could run its function, and use up the account's concurrency. */
+export const THROTTLES = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'].map((HttpMethod) => ({
+  ResourcePath: '/~1SEMP~1{proxy+}',
+  HttpMethod,
+  ThrottlingRateLimit: 10,
+  ThrottlingBurstLimit: 20,
+}));
+
 export function throttleManagement(resources: Resources): void {
-  const MethodSettings = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'].map((HttpMethod) => ({
-    ResourcePath: '/~1SEMP~1{proxy+}',
-    HttpMethod,
-    ThrottlingRateLimit: 10,
-    ThrottlingBurstLimit: 20,
-  }));
   for (const { Type, Properties } of Object.values(resources)) {
-    if (Type === 'AWS::ApiGateway::Deployment' && Properties) Properties.StageDescription ??= { MethodSettings };
+    if (Type === 'AWS::ApiGateway::Deployment' && Properties)
+      Properties.StageDescription ??= { MethodSettings: THROTTLES };
   }
 }
 
