@@ -34,8 +34,8 @@ export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout' | 'disabled-
     for (const warning of warningsOf(config)) console.error(printable(`sheaf: warning: ${warning}`));
 
     provideRuntime();
-    const { handlerFor, runBackgroundTasks } = (await import('./served-host.ts')).served(config, dataDir);
-    const local = new LocalServer(handlerFor, timeoutMs);
+    const { destinationOf, runBackgroundTasks } = (await import('./served-host.ts')).served(config, dataDir);
+    const local = new LocalServer(destinationOf, timeoutMs);
     const stop = stopRequested();
     await once(local.server.listen(port, host), 'listening').catch((error: unknown) => {
       throw codeOf(error) === 'EADDRINUSE' ? new Error(`port ${port} is in use; choose another with --port`) : error;

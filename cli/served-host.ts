@@ -10,15 +10,17 @@ import { fileStores } from '../adapters/store/files.ts';
 import { stdoutLog as log } from '../adapters/telemetry/log.ts';
 import { prometheus } from '../adapters/telemetry/prometheus.ts';
 import type { Config } from '../core/config/schema.ts';
+import { dialectOf } from '../core/dialects/table.ts';
 import { messageOf } from '../core/http/errors.ts';
 import { removeExpiredJobs } from '../core/jobs/sweep.ts';
 import { withAdmin } from '../core/management/semp/password.ts';
 import { gatewayHandler } from '../handlers/gateway.ts';
 import { recoverJobs, recoverUnits, recoveryPorts, removeExpired } from '../handlers/recovery.ts';
-import type { Handler } from '../handlers/runtime/streaming.ts';
+import { MAX_REQUEST_BYTES } from '../handlers/runtime/invocation.ts';
 import { deferred } from '../handlers/wiring/deferred.ts';
 import type { Host } from '../handlers/wiring/host.ts';
 import { saveCounters, sharedStateOf } from '../handlers/wiring/shared-state.ts';
+import type { Destination } from './local-server.ts';
 
 /** As long as a deployed worker may run. */
 const WORKER_MS = 900_000;
@@ -26,7 +28,7 @@ const SWEEP_MS = 30_000;
 const COUNTERS_EVERY_MS = 1000;
 
 export interface Served {
-  handlerFor(path: string): Handler;
+  readonly destinationOf: Destination;
   /** Does what schedules do for a deployment, until the signal aborts. */
   runBackgroundTasks(signal: AbortSignal): Promise<unknown>;
 }
@@ -81,7 +83,13 @@ export function served(config: Config, dataDir: string): Served {
   };
 
   return {
-    handlerFor: (path) => (/^\/SEMP(?:\/|$)/.test(path) ? management : gateway),
+    destinationOf(head) {
+      const sizeLimit = dialectOf(head, config.disabledDialects)?.sizeLimit;
+      return {
+        handler: /^\/SEMP(?:[/?]|$)/.test(head.uri) ? management : gateway,
+        maxBodyBytes: sizeLimit ? config.limits[sizeLimit] : MAX_REQUEST_BYTES,
+      };
+    },
     runBackgroundTasks: (signal) =>
       Promise.all([
         repeat(recover, Math.min(5000, config.limits.unitLeaseMs / 3), signal),

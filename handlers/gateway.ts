@@ -13,8 +13,7 @@ import { withCorsHeaders } from '../core/middleware/cors.ts';
 import { logCause } from '../core/ports/log.ts';
 import { samplesOf } from '../core/telemetry/metrics.ts';
 import { type Invocation, logRequest } from './runtime/invocation.ts';
-import type { StreamedResponse } from './runtime/response.ts';
-import { type Handler, streamingChain, streamingHandler } from './runtime/streaming.ts';
+import { type Handler, replyChain, streamingHandler } from './runtime/streaming.ts';
 import { type Host, perConfig, pipelinePorts } from './wiring/host.ts';
 
 /** The event that middy sees. Its JSON parser reads `headers` and replaces `body`. */
@@ -41,27 +40,27 @@ export function gatewayHandler(host: Host): Handler {
   const ports: Ports = { ...pipelinePorts(host), viaName: host.viaName, jobs: host.jobs, pages };
   const currentGateway = perConfig(host, (current) => createGateway(current, ports));
 
-  const respond = (invocation: Invocation, reply: Reply): StreamedResponse =>
-    invocation.respond(config.cors ? withCorsHeaders(reply, invocation.call, config.cors) : reply);
+  const withCors = ({ call }: Invocation, reply: Reply): Reply =>
+    config.cors ? withCorsHeaders(reply, call, config.cors) : reply;
 
-  const chain = streamingChain<Event>()
+  const chain = replyChain<Event>()
     .before(({ event }) => normalise(event, config))
     // The parser's types expect an event straight from API Gateway.
-    .use(jsonBodyParser({ disableContentTypeError: true }) as unknown as MiddlewareObj<Event, StreamedResponse>)
+    .use(jsonBodyParser({ disableContentTypeError: true }) as unknown as MiddlewareObj<Event, Reply>)
     .onError((request) => {
       const { invocation, dialect } = request.event;
       const fault = isParserRefusal(request.error)
         ? new Fault('unknownField', '"__proto__" and "constructor" are not known fields')
         : faultOf(request.error);
       logCause(log, invocation.call.scope.id, fault);
-      request.response = respond(
+      request.response = withCors(
         invocation,
         formatError(replyOf(fault), invocation.call, dialect?.error ?? standardError),
       );
     })
     .handler(async ({ invocation, dialect, body }: Event) => {
       const gateway = await currentGateway();
-      return respond(invocation, await gateway({ call: invocation.call, dialect, envelope: body }, invocation.signal));
+      return withCors(invocation, await gateway({ call: invocation.call, dialect, envelope: body }, invocation.signal));
     });
 
   return streamingHandler(

@@ -8,7 +8,7 @@ import { logCause } from '../core/ports/log.ts';
 import type { SecretKey } from '../core/ports/secrets.ts';
 import { recoveryPorts } from './recovery.ts';
 import { type Invocation, logRequest } from './runtime/invocation.ts';
-import { type Handler, streamingChain, streamingHandler } from './runtime/streaming.ts';
+import { type Handler, replyChain, streamingHandler } from './runtime/streaming.ts';
 import type { SharedState } from './wiring/shared-state.ts';
 
 export function managementHandler(
@@ -28,7 +28,7 @@ export function managementHandler(
     clock,
   });
 
-  const chain = streamingChain<Invocation>()
+  const chain = replyChain<Invocation>()
     .before(({ event }) => {
       if (users.length === 0) throw new Fault('noRoute', 'the management API is off, as it has no user');
       event.readBody();
@@ -36,9 +36,9 @@ export function managementHandler(
     .onError((request) => {
       const fault = faultOf(request.error);
       logCause(log, request.event.call.scope.id, fault);
-      request.response = request.event.respond(formatError(replyOf(fault), request.event.call, standardError));
+      request.response = formatError(replyOf(fault), request.event.call, standardError);
     })
-    .handler(async (invocation: Invocation) => invocation.respond(await api(invocation.call)));
+    .handler(({ call }: Invocation) => api(call));
 
   return streamingHandler(
     chain,

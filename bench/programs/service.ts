@@ -50,7 +50,7 @@ const server = createServer({ keepAliveTimeout: 600_000 }, (request, response) =
       return JSON.stringify({ [rest[0] ?? '']: Array.from({ length: Number(rest[0]) }, (_, i) => `n${i}`) });
     if (kind === 'binary') return BINARY_MB;
     if (kind === 'nine') {
-      nineMb ??= recordOf(130_000);
+      nineMb ??= recordOf(132_100);
       return nineMb;
     }
     if (rest[1] === 'authorizer') return POLICY;

@@ -133,7 +133,8 @@ async function askFunction(
   const start = clock.now();
   const timeoutMs = Math.max(1, Math.min(authorizer.timeoutMs, Math.floor(call.deadline - start)));
   const answer = await invokeFunction(authorizer.function ?? '', eventOf(authorizer, question, start), timeoutMs).catch(
-    (error: unknown) => fail(codeOf(error) ?? Object(error).name),
+    (error: unknown) =>
+      fail(error instanceof Fault ? error.message.replace(/^[^:]*: /, '') : (codeOf(error) ?? Object(error).name)),
   );
   if (answer instanceof Fault) return answer;
 

@@ -2,6 +2,7 @@ import { type Call, NO_BODY, type Reply, replyOf, succeeded } from '../http/call
 import { sizeOf } from '../http/chunks.ts';
 import { formatError } from '../http/error-response.ts';
 import { Fault, faultOf } from '../http/errors.ts';
+import type { HeaderList } from '../http/headers.ts';
 import { fingerprintOf, keysIn, withDerivedKey } from '../http/idempotency-key.ts';
 import { pathOf } from '../http/uri.ts';
 import { logCause } from '../ports/log.ts';
@@ -124,12 +125,17 @@ export async function runBatch(
     tasks,
   );
   scope.unfinished.push(results.idle);
-  return {
-    status: encoding.status,
-    headers: [['Content-Type', encoding.contentType], ['Cache-Control', 'no-cache'], ...(encoding.headers ?? [])],
-    body: NO_BODY,
-    stream: output(results, encoding, leaving),
-  };
+  const { status, contentType } = encoding;
+  const headers: HeaderList = [
+    ['Content-Type', contentType],
+    ['Cache-Control', 'no-cache'],
+    ...(encoding.headers ?? []),
+  ];
+  const stream = output(results, encoding, leaving);
+  if (!(await results.endsAtOnce())) return { status, headers, body: NO_BODY, stream };
+  const chunks: Buffer[] = [];
+  for await (const chunk of stream) chunks.push(chunk);
+  return { status, headers, body: Buffer.concat(chunks) };
 }
 
 const weigh = (results: readonly Encoded[]): number => results.reduce((sum, { bytes }) => sum + bytes, 0);

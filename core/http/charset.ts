@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { Fault } from './errors.ts';
 import type { HeaderList } from './headers.ts';
@@ -51,7 +52,9 @@ export function decoderFor(charset: string): (bytes?: Buffer) => string {
 }
 
 export function decodeText(bytes: Buffer, declared?: string): string {
-  const decode = decoderFor(charsetOf(bytes, declared));
+  const charset = charsetOf(bytes, declared);
+  if (charset === 'utf-8' && isAscii(bytes)) return bytes.toString('latin1');
+  const decode = decoderFor(charset);
   return decode(bytes) + decode();
 }
 

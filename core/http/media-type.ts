@@ -8,7 +8,9 @@ const PARAMETER = /;\s*([^\s;=]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
 
 /** A parameter of `Content-Type`, such as its charset, unquoted. */
 export function mediaParameterOf(headers: HeaderList, lowerCase: string): string | undefined {
-  for (const [, name, quoted, bare] of headerOf(headers, 'content-type')?.matchAll(PARAMETER) ?? []) {
+  const type = headerOf(headers, 'content-type');
+  if (!type?.includes(';')) return undefined;
+  for (const [, name, quoted, bare] of type.matchAll(PARAMETER)) {
     if (name?.toLowerCase() === lowerCase) return quoted?.replace(/\\(.)/g, '$1') ?? bare?.trim();
   }
   return undefined;

@@ -118,6 +118,22 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
     }
   }
 
+  /** Lets the first results gather too. Resolves to whether all tasks have ended meanwhile, with few enough bytes for one write. */
+  async endsAtOnce(): Promise<boolean> {
+    if (!this.#isOver()) {
+      this.#gathering = true;
+      await new Promise<void>((wake) => {
+        const stopGathering = this.#plan.clock.after(GATHER_MS, wake);
+        this.#wakeReader = () => {
+          stopGathering();
+          wake();
+        };
+      });
+      this.#gathering = false;
+    }
+    return this.#isOver() && !this.#failure && this.#heldBytes < GATHER_BYTES;
+  }
+
   /** For tasks that keep their results themselves. */
   async drained(): Promise<void> {
     for await (const _ of this);

@@ -22,11 +22,14 @@ export interface Inbound {
   body(): Buffer;
 }
 
-/** `sheaf serve` adds the query as it was sent, which a REST API does not keep. */
-export type RestEvent = Pick<APIGatewayProxyEvent, 'httpMethod' | 'path'> &
+/** `sheaf serve` has the request as it was sent, and hands that over as its event. No JSON can pass for one. */
+export class ServedEvent {
+  constructor(readonly request: Omit<Inbound, 'kind' | 'base'>) {}
+}
+
+type RestEvent = Pick<APIGatewayProxyEvent, 'httpMethod' | 'path'> &
   Partial<Omit<APIGatewayProxyEvent, 'requestContext'>> & {
     readonly requestContext?: { readonly path?: string; readonly domainName?: string; readonly [key: string]: unknown };
-    readonly rawQueryString?: string;
   };
 
 const has = (event: unknown, key: string): boolean => typeof event === 'object' && event !== null && key in event;
@@ -34,8 +37,10 @@ const isRest = (event: unknown): event is RestEvent => has(event, 'httpMethod') 
 const isUrl = (event: unknown): event is APIGatewayProxyEventV2 =>
   has(event, 'rawPath') && has(event, 'requestContext');
 
-export const inboundOf = (event: unknown): Inbound =>
-  isRest(event) ? fromRest(event) : isUrl(event) ? fromUrl(event) : fromPayload(event);
+export function inboundOf(event: unknown): Inbound {
+  if (event instanceof ServedEvent) return { kind: 'served', base: originOf(event.request.headers), ...event.request };
+  return isRest(event) ? fromRest(event) : isUrl(event) ? fromUrl(event) : fromPayload(event);
+}
 
 type Values = Readonly<Record<string, string | string[] | undefined>> | null | undefined;
 
@@ -63,19 +68,17 @@ const withQuery = (path: string, query: string): string => (query ? `${path}?${q
 const encodeAgain = (text: string): string => percentEncode(text).replace(/%(?:2C|2F|3A|24|40)/g, decodeURIComponent);
 
 function fromRest(event: RestEvent): Inbound {
-  const { requestContext: caller = {}, rawQueryString } = event;
+  const { requestContext: caller = {} } = event;
   const content = contentOf(event, pairsOf({ ...event.headers, ...event.multiValueHeaders }));
-  const query =
-    rawQueryString ??
-    pairsOf({ ...event.queryStringParameters, ...event.multiValueQueryStringParameters })
-      .map((pair) => pair.map(encodeAgain).join('='))
-      .join('&');
+  const query = pairsOf({ ...event.queryStringParameters, ...event.multiValueQueryStringParameters })
+    .map((pair) => pair.map(encodeAgain).join('='))
+    .join('&');
 
   const path = withoutBasePath(event);
   const [full, own] = [withoutTrailingSlash(caller.path ?? path), withoutTrailingSlash(path)];
   const stage = full.endsWith(own) ? full.slice(0, full.length - own.length) : '';
   return {
-    kind: rawQueryString === undefined ? 'rest' : 'served',
+    kind: 'rest',
     method: event.httpMethod.toUpperCase(),
     uri: withQuery(path, query),
     base: originOf(content.headers, caller.domainName) + stage,

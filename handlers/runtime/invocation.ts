@@ -8,7 +8,7 @@ import { pathOf } from '../../core/http/uri.ts';
 import type { Log } from '../../core/ports/log.ts';
 import { Semaphore } from '../../core/scheduling/semaphore.ts';
 import { type EventKind, type Inbound, inboundOf } from './event.ts';
-import { fitsPrelude, responseOf, type StreamedResponse } from './response.ts';
+import { fitsPrelude } from './prelude.ts';
 
 /** Lambda's own bound on an event is 6 MB, so only `sheaf serve` gets this far. */
 export const MAX_REQUEST_BYTES = 64 * 1024 * 1024;
@@ -28,22 +28,16 @@ function maxResponseBytesFor(kind: EventKind, { clientContext }: Partial<Context
 export class Invocation {
   readonly startedAt = Date.now();
   readonly signal: AbortSignal;
-  /** Rejects if the reply's body breaks off. */
-  readonly broken: Promise<never>;
   /** It has no body until `readBody`. */
   call: Call;
   reply: Reply | undefined;
 
   readonly #inbound: Inbound;
   readonly #controller = new AbortController();
-  #break: (error: unknown) => void = () => {};
 
   constructor(event: unknown, context: Partial<Context>) {
     this.#inbound = inboundOf(event);
     this.signal = this.#controller.signal;
-    this.broken = new Promise((_, reject) => {
-      this.#break = reject;
-    });
 
     const { kind, method, uri, headers, base, caller } = this.#inbound;
     const id = context.awsRequestId ?? crypto.randomUUID();
@@ -84,7 +78,8 @@ export class Invocation {
     this.call = { ...this.call, body };
   }
 
-  respond(reply: Reply): StreamedResponse {
+  /** The reply as it will leave. */
+  respond(reply: Reply): Reply {
     const { kind, call } = this;
     this.reply = fitsPrelude(reply, kind)
       ? reply
@@ -95,7 +90,7 @@ export class Invocation {
           call,
           standardError,
         );
-    return responseOf(this.reply, kind, call.method, this.#break);
+    return this.reply;
   }
 
   /** The client has all it will get, or has left. */

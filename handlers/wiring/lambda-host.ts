@@ -31,17 +31,13 @@ export function lambdaHost(config: Config): Host {
   // Without a management API there is nothing to read or to count, and none of that code is loaded.
   if (config.users.length === 0 && !SHEAF_ADMIN_PASSWORD) return host;
 
-  const loading = import('./shared-state.ts').then((module) => ({
-    ...module,
-    shared: module.sharedStateOf(config, stores, log),
-  }));
+  const loading = import('./shared-state.ts').then(({ sharedStateOf, countingNowAndThen }) => {
+    const shared = sharedStateOf(config, stores, log);
+    return { shared, count: countingNowAndThen(shared) };
+  });
   return {
     ...host,
     managedConfig: async () => (await (await loading).shared.managed.recent()).config,
-    async count(stats) {
-      const { shared, saveCounters } = await loading;
-      shared.counters.add(stats);
-      await saveCounters(shared);
-    },
+    count: async (stats) => (await loading).count(stats),
   };
 }

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { type Call, NO_BODY, type Reply, replyOf, type Send } from '../../../core/http/call.ts';
+import { type Call, NO_BODY, type Reply, replyOf } from '../../../core/http/call.ts';
 import { Fault, faultOf } from '../../../core/http/errors.ts';
 import { isRead } from '../../../core/http/forwarding.ts';
 import type { HeaderList } from '../../../core/http/headers.ts';
@@ -12,7 +12,7 @@ import { type Pool, poolFor } from './pool.ts';
 import { type ReplyListener, ReplyReader } from './reader.ts';
 import { endsConnection, requestHead, upload } from './request.ts';
 
-interface Settings {
+export interface Settings {
   readonly name: string;
   readonly timeoutMs: number;
   readonly maxReplyBytes: number;
@@ -20,14 +20,17 @@ interface Settings {
 
 type HttpTarget = Settings & { readonly pool: Pool };
 
-export function toUrl(url: string, settings: Settings): Send {
+/** A `Send` that can be told whether a call is a read, for a protocol in which the method does not say. */
+export type HttpSend = (call: Call, signal: AbortSignal, reads?: boolean) => Promise<Reply>;
+
+export function toUrl(url: string, settings: Settings): HttpSend {
   const { origin, host, pathname } = new URL(url);
   const basePath = withoutTrailingSlash(pathname);
   const target = { ...settings, pool: poolFor(origin) };
-  return (call, signal) =>
+  return (call, signal, reads = isRead(call)) =>
     new Promise((resolve) => {
       const head = requestHead(call, host, basePath);
-      if (head) new Exchange(target, call, head, signal, resolve);
+      if (head) new Exchange(target, call, reads, head, signal, resolve);
       else
         resolve(
           replyOf(
@@ -63,15 +66,24 @@ class Exchange implements Holder, ReplyListener {
   #headers: HeaderList = [];
   #chunks: Buffer[] = [];
   #bytes = 0;
+  /** What the reply's head announces, or else 0. */
+  #length = 0;
   #mayStream = false;
   #stream: Readable | undefined;
 
-  constructor(target: HttpTarget, call: Call, head: string, signal: AbortSignal, resolve: (reply: Reply) => void) {
+  constructor(
+    target: HttpTarget,
+    call: Call,
+    reads: boolean,
+    head: string,
+    signal: AbortSignal,
+    resolve: (reply: Reply) => void,
+  ) {
     this.#target = target;
     this.#call = call;
     this.#head = head;
     this.#resolve = resolve;
-    this.#isRead = isRead(call);
+    this.#isRead = reads;
     this.#reader = new ReplyReader(call.method, this);
     this.#timer = this.#startTimer(this.#startedAt);
     // A write is seen through even when nobody waits for it: dropping it would only make its outcome unknown.
@@ -139,6 +151,7 @@ class Exchange implements Holder, ReplyListener {
   onHead({ status, headers, framing }: ReplyHead): void {
     this.#status = status;
     this.#headers = headers;
+    this.#length = typeof framing === 'number' ? framing : 0;
     // An error is read whole even so, which lets a retry drop it. So is a reply that could end before the upload does.
     const isEarly = this.#uploading && typeof framing === 'number' && framing <= this.#target.maxReplyBytes;
     this.#mayStream = this.#call.streamed === true && status < 400 && !isEarly;
@@ -152,13 +165,21 @@ class Exchange implements Holder, ReplyListener {
       this.#resolve({ status: this.#status, headers: this.#headers, body: NO_BODY, stream: this.#stream });
     }
     if (this.#stream) {
-      if (!this.#stream.push(bytes)) this.#connection.socket.pause();
+      if (!this.#stream.push(Buffer.from(bytes))) this.#connection.socket.pause();
       this.#restartTimer();
       return;
     }
+    const at = this.#bytes;
     this.#bytes += bytes.length;
-    this.#chunks.push(bytes);
-    if (this.#bytes > this.#target.maxReplyBytes) this.#fail(tooLargeReply(this.#target, this.#status));
+    if (Math.max(this.#bytes, this.#length) > this.#target.maxReplyBytes) {
+      this.#fail(tooLargeReply(this.#target, this.#status));
+    } else if (this.#length === 0) {
+      this.#chunks.push(Buffer.from(bytes));
+    } else {
+      // A body of known length is copied once, straight to its place.
+      this.#chunks[0] ??= Buffer.allocUnsafe(this.#length);
+      this.#chunks[0].set(bytes, at);
+    }
   }
 
   onEnd(keepsMs: number): void {

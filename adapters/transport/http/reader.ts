@@ -2,7 +2,7 @@ import { MalformedReply, parseHead, type ReplyHead } from './head.ts';
 
 export interface ReplyListener {
   onHead(head: ReplyHead): void;
-  /** The bytes are the listener's to keep. */
+  /** The bytes are overwritten by the next read. */
   onBody(bytes: Buffer): void;
   /** `keepsMs` is 0 if the connection must not be used again. */
   onEnd(keepsMs: number): void;
@@ -36,19 +36,20 @@ export class ReplyReader {
   read(arrived: Buffer): void {
     const bytes = this.#held ? Buffer.concat([this.#held, arrived]) : arrived;
     this.#held = undefined;
-    // The body's bytes are moved to the front, so that however many chunks a read holds, they make one buffer.
-    let [at, kept] = [0, 0];
+    // The body's bytes are moved together, so that however many chunks a read holds, they make one buffer.
+    let [at, start, end] = [0, 0, 0];
     while (at < bytes.length && this.#expected !== 'nothing') {
       if (this.#expected === 'body' || this.#expected === 'chunk') {
         const length = this.#takeContent(bytes.length - at);
-        bytes.copyWithin(kept, at, at + length);
+        if (end === 0) start = end = at;
+        else bytes.copyWithin(end, at, at + length);
         at += length;
-        kept += length;
+        end += length;
       } else {
         at = this.#readText(bytes, at);
       }
     }
-    if (kept > 0) this.#listener.onBody(Buffer.from(bytes.subarray(0, kept)));
+    if (end > start) this.#listener.onBody(bytes.subarray(start, end));
     // Bytes that nobody asked for would be taken for the next call's reply.
     if (this.#expected === 'nothing') this.#listener.onEnd(at === bytes.length ? this.#keepsMs : 0);
   }

@@ -26,7 +26,7 @@ test('the roles gain just the rights that the config needs', async () => {
           .join(' '),
       );
   const signing = [
-    'execute-api:Invoke arn:Partition:execute-api:eu-west-1:*:a1b2c3/prod/*',
+    'execute-api:Invoke arn:Partition:execute-api:eu-west-1:*:a1b2c3/prod/* arn:Partition:execute-api:eu-west-1:*:a1b2c3/$default/*/prod/*',
     'lambda:InvokeFunctionUrl arn:Partition:lambda:eu-west-1:AccountId:function:* lambda:FunctionUrlAuthType',
     'lambda:InvokeFunction arn:Partition:lambda:eu-west-1:AccountId:function:* lambda:InvokedViaFunctionUrl',
   ];

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import { allowsBody, type Reply } from '../../core/http/call.ts';
 import { groupHeaders, type Header, headerOf, headerText, withHeader } from '../../core/http/headers.ts';
 import type { EventKind } from './event.ts';
@@ -11,22 +10,11 @@ export interface Prelude {
   readonly cookies?: readonly string[];
 }
 
-/** What a streaming middy handler returns. A direct invocation gets the bare body. */
-export type StreamedResponse = (Prelude & { readonly body: Readable }) | Readable;
-
 /** AWS looks for the end of the prelude in the first 16 KB. */
 export const fitsPrelude = ({ headers }: Reply, kind: EventKind): boolean =>
   kind === 'served' || kind === 'direct' || Buffer.byteLength(JSON.stringify(headers)) < 16_000;
 
-export function responseOf(
-  reply: Reply,
-  kind: EventKind,
-  method: string,
-  broke: (error: unknown) => void,
-): StreamedResponse {
-  const body = streamOf(reply, broke);
-  if (kind === 'direct') return body;
-
+export function preludeOf(reply: Reply, kind: EventKind, method: string): Prelude {
   const whole = !reply.stream && method !== 'HEAD' && allowsBody(reply.status);
   // A reply with neither a body nor a length is reported to hang a Function URL.
   const isBare = kind !== 'served' && !reply.stream && headerOf(reply.headers, 'content-length') === undefined;
@@ -44,7 +32,6 @@ export function responseOf(
       statusCode: reply.status,
       headers: joined(grouped.filter((header) => header !== cookies)),
       cookies: cookies?.values ?? [],
-      body,
     };
   }
   const repeated = grouped.filter(({ values }) => values.length > 1);
@@ -52,27 +39,5 @@ export function responseOf(
     statusCode: reply.status,
     headers: joined(grouped.filter(({ values }) => values.length === 1)),
     multiValueHeaders: Object.fromEntries(repeated.map(({ name, values }) => [name, values])),
-    body,
   };
-}
-
-/**
- * Always a stream of bytes: middy cuts a string into chunks, through the middle of an emoji if need be.
- * It never emits an error, which would crash Lambda's runtime. If the body breaks off, it calls `broke` and stalls.
- */
-function streamOf({ body, stream }: Reply, broke: (error: unknown) => void): Readable {
-  const chunks = stream?.[Symbol.asyncIterator]();
-  const pull = (): void => {
-    if (!chunks) readable.push(null);
-    chunks
-      ?.next()
-      .then(
-        ({ done, value }) => (done ? readable.push(null) : value.length > 0 ? readable.push(value) : pull()),
-        broke,
-      );
-  };
-  // Reading nothing ahead is what lets a slow client slow the fan-out.
-  const readable = new Readable({ highWaterMark: 0, read: pull });
-  if (body.length > 0) readable.push(body);
-  return readable;
 }
