@@ -29,7 +29,7 @@ export const authorizerSchema = exactly({
   issuer: attribute(v.optional(v.pipe(url, v.check(isSecureUrl, 'must be an https URL, unless it is on this machine'))), 'For jwt and cognito: who signs the tokens.'),
   audience: attribute(list(v.string()), 'For jwt and cognito: the audiences or client ids that are admitted.'),
   principals: attribute(list(matching(/^(?:\d{12}|arn:\S+|\*)$/, 'must be the ARN of a user or a role, or an account id')), 'For iam: the users, roles and accounts that are admitted. * is a wildcard.'),
-  ttlSeconds: attribute(v.optional(integer(0, 3600), 300), 'How long an answer is remembered for an identity. With 0, the function is asked about each call.'),
+  ttlSeconds: attribute(v.optional(integer(0, 3600), 300), 'How long an answer is remembered for an identity. With 0, none outlives its request.'),
   timeoutMs: attribute(v.optional(integer(1, 60_000), 10_000), 'How long the function, or the fetching of keys, may take.'),
 });
 

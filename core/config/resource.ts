@@ -26,11 +26,14 @@ const undoCall = exactly({
   uri: attribute(v.optional(matching(/^\/(?:[^\s#{}\\]|\{[^\s/{}]*\})*$/, 'must be a path such as /payments/{id}/refunds')), "Where it goes, if not to the member's own address."),
   body: attribute(v.optional(v.unknown()), 'Its JSON body, in which "$before" is the snapshot taken before the write.'),
 });
-const undo = v.optional(
-  v.union(
-    [undoCall, v.picklist(['none', 'report'])],
-    'must be none, report, or a call such as {method: POST, uri: "/payments/{id}/refunds"}',
+const undo = attribute(
+  v.optional(
+    v.union(
+      [undoCall, v.picklist(['none', 'report'])],
+      'must be none, report, or a call such as {method: POST, uri: "/payments/{id}/refunds"}',
+    ),
   ),
+  'What undoes a write by this method.',
 );
 
 // biome-ignore format: one attribute to a line

@@ -146,7 +146,7 @@ export const configSchema = exactly({
   $schema: attribute(v.optional(v.string()), 'Where an editor finds this schema.'),
   services: attribute(v.optional(v.array(serviceSchema), []), 'What Sheaf may call. Nothing else is reachable.'),
   authorizers: attribute(v.optional(v.array(authorizerSchema), []), 'What services and routes may name to judge their calls.'),
-  limits: attribute(v.optional(limits, {}), 'Bounds on one request.'),
+  limits: attribute(v.optional(limits, {}), 'Bounds on requests, callers and jobs.'),
   disabledDialects: attribute(v.optional(v.array(v.picklist(DIALECTS)), []), 'The dialects whose requests Sheaf passes through to the service, like any other.'),
   jsonBatch: attribute(v.optional(jsonBatch, {}), 'What the clients of the JSON batch expect.'),
   console: attribute(flag(false), 'Serve the console at /_sheaf/console, and give a JSON batch its timings when it asks.'),
