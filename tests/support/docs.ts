@@ -8,7 +8,7 @@ export const EXAMPLE_URL = 'http://127.0.0.1:8080';
 export const TUTORIAL = 'docs/tutorial.md';
 
 export const pages = new Map(
-  ['README.md', 'CONTRIBUTING.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
+  ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
     .filter((path) => path.endsWith('.md'))
     .map((path) => [path, readFileSync(path, 'utf8')]),
 );
