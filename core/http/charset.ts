@@ -1,4 +1,4 @@
-import { isAscii } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { Fault } from './errors.ts';
 import type { HeaderList } from './headers.ts';
@@ -60,8 +60,11 @@ export function decodeText(bytes: Buffer, declared?: string): string {
 
 /** A body as text, or nothing if it is none in its charset. */
 export function textOf({ headers, body }: { headers: HeaderList; body: Buffer }): string | undefined {
+  const declared = mediaParameterOf(headers, 'charset');
+  // A decoder would first set aside several times the size of an image.
+  if (charsetOf(body, declared) === 'utf-8' && !isUtf8(body)) return undefined;
   try {
-    return decodeText(body, mediaParameterOf(headers, 'charset'));
+    return decodeText(body, declared);
   } catch {
     return undefined;
   }

@@ -28,10 +28,23 @@ export function asJson(content: Content): Buffer | RawJson {
   if (json) return json;
   const type = mediaTypeOf(content.headers);
   const text = type === '' || isTextType(type) ? textOf(content) : undefined;
-  return JSON.stringify({
-    'content-type': headerOf(content.headers, 'content-type') ?? null,
-    ...(text === undefined ? { base64: content.body.toString('base64') } : { text }),
-  });
+  const start = `{"content-type":${JSON.stringify(headerOf(content.headers, 'content-type') ?? null)}`;
+  return text === undefined
+    ? inBase64(`${start},"base64":"`, content.body, '"}')
+    : `${start},"text":${JSON.stringify(text)}}`;
+}
+
+/** A multiple of three, so that only the last slice is padded. */
+const SLICE_BYTES = 48 * 1024;
+
+/** Slice by slice, as a string of the whole would stay in memory long after its use. */
+function inBase64(before: string, bytes: Buffer, after: string): Buffer {
+  const whole = Buffer.allocUnsafe(Buffer.byteLength(before + after) + 4 * Math.ceil(bytes.length / 3));
+  let at = whole.write(before);
+  for (let from = 0; from < bytes.length; from += SLICE_BYTES)
+    at += whole.write(bytes.toString('base64', from, from + SLICE_BYTES), at, 'latin1');
+  whole.write(after, at);
+  return whole;
 }
 
 /** Microsoft's and SAP's clients look these up by their exact spelling. */

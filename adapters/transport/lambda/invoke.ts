@@ -49,7 +49,13 @@ function clientFor(functionName: string): LambdaClient {
   if (known) return known;
   const signer = signerWith(() => client.config.credentials());
   // Left to itself the SDK tries three times, and a write could run as often.
-  const client: LambdaClient = new LambdaClient({ region, maxAttempts: 1, requestHandler, signer, cacheMiddleware: true });
+  const client: LambdaClient = new LambdaClient({
+    region,
+    maxAttempts: 1,
+    requestHandler,
+    signer,
+    cacheMiddleware: true,
+  });
   // Nothing reads what these two work out for each request.
   client.middlewareStack.remove('loggerMiddleware');
   client.middlewareStack.remove('getUserAgentMiddleware');

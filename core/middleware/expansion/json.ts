@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { NO_BODY, type Reply } from '../../http/call.ts';
 import { textOf } from '../../http/charset.ts';
-import { type Chunk, join } from '../../http/chunks.ts';
+import { type Chunk, join, sizeOf } from '../../http/chunks.ts';
 import { Fault, messageOf } from '../../http/errors.ts';
 import { type HeaderList, listOf, mergeHeaders, withoutHeaders } from '../../http/headers.ts';
 import { jsonBytesOf } from '../../json/body.ts';
@@ -58,16 +58,32 @@ const tooLarge = (limit: number): Fault =>
 
 /** The reply for a tree whose resources all have their content. */
 export function jsonResult(expansion: Expansion, root: Root, mayStore: boolean, delta?: bigint): Reply {
-  const body = join(chunksOf(root.resource));
-  if (body.length > byteLimit(expansion)) throw tooLarge(byteLimit(expansion));
-  const tag = createHash('sha256').update(body).digest('hex');
+  const chunks = chunksOf(root.resource);
+  const bytes = sizeOf(chunks);
+  if (bytes > byteLimit(expansion)) throw tooLarge(byteLimit(expansion));
+  const tag = chunks.reduce((hash, chunk) => hash.update(chunk), createHash('sha256')).digest('hex');
   const headers = mergeHeaders(resultHeaders(root, 'application/json', mayStore && allowsStoring(root.reply)), [
     { name: 'ETag', values: [`"${tag}"`] },
     ...(delta === undefined ? [] : [{ name: 'x-delta', values: [String(delta)] }]),
   ]);
   const known = listOf(expansion.call.headers, 'if-none-match').map((other) => other.replace(/^W\/|"/gi, ''));
-  if (!known.includes(tag) && !known.includes('*')) return { status: 200, headers, body };
-  return { status: 304, headers: withoutHeaders(headers, /^content-type$/i), body: NO_BODY };
+  if (known.includes(tag) || known.includes('*'))
+    return { status: 304, headers: withoutHeaders(headers, /^content-type$/i), body: NO_BODY };
+  if (!expansion.call.streamed || chunks.length <= CHUNKS_IN_A_WRITE)
+    return { status: 200, headers, body: join(chunks) };
+  return {
+    status: 200,
+    headers: [...headers, ['Content-Length', String(bytes)]],
+    body: NO_BODY,
+    stream: inWrites(chunks),
+  };
+}
+
+const CHUNKS_IN_A_WRITE = 128;
+
+/** So that a large tree is not in memory twice. */
+async function* inWrites(chunks: readonly Chunk[]): AsyncGenerator<Buffer> {
+  for (let at = 0; at < chunks.length; at += CHUNKS_IN_A_WRITE) yield join(chunks.slice(at, at + CHUNKS_IN_A_WRITE));
 }
 
 /** The root's headers, less those about its own body. That a listing may be cached says nothing of its members. */

@@ -41,10 +41,16 @@ export function entriesIn(json: RawJson | undefined, name: string): string[] | u
   return Array.isArray(entries) && entries.every((entry) => typeof entry === 'string') ? entries : undefined;
 }
 
-/** The members that a listing names, each once. `reject` hears what is wrong with any other entry. */
-export function membersOf(parent: Resource, entries: readonly string[], reject: (problem: string) => void): Resource[] {
+/** The members that a listing names, each once, or one more than `most`. `reject` hears what is wrong with any other entry. */
+export function membersOf(
+  parent: Resource,
+  entries: readonly string[],
+  reject: (problem: string) => void,
+  most = Infinity,
+): Resource[] {
   const members = new Map<string, Resource>();
   for (const entry of entries) {
+    if (members.size > most) break;
     const listed = entry.endsWith('/');
     const name = listed ? entry.slice(0, -1) : entry;
     const segment = `/${percentEncode(name)}`;

@@ -112,7 +112,12 @@ export class Walk<Result> implements AsyncIterable<Result[]> {
     if (/^\d+$/.test(delta) && BigInt(delta) > (this.delta ?? -1)) this.delta = BigInt(delta);
     if (collection.depth >= this.#level) return undefined;
     const where = collection.depth === 0 ? '' : `${this.#label(collection)}/`;
-    const members = membersOf(collection, entries, (problem) => this.#problems.push(where + problem));
+    const members = membersOf(
+      collection,
+      entries,
+      (problem) => this.#problems.push(where + problem),
+      this.#expansion.limits.expansionSubrequests,
+    );
     spend(this.#expansion, members.length);
     return members;
   }

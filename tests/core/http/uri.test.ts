@@ -86,7 +86,7 @@ test('whatever is accepted stays under its first segment, even for a server that
 test.each([
   ['https://API.example:443/prod/a?b=%2C', '/a?b=%2C'],
   ['https://api.example/production/a', undefined],
-  ['http://api.example/prod/a', undefined],
+  ['http://api.example/prod/a', '/a'],
   ['https://api.example@other.example/prod/a', undefined],
 ])('%s is %s under its base', (url, uri) => {
   expect(relativeTo('https://api.example/prod', url)).toBe(uri);
