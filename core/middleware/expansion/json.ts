@@ -69,21 +69,21 @@ export function jsonResult(expansion: Expansion, root: Root, mayStore: boolean, 
   const known = listOf(expansion.call.headers, 'if-none-match').map((other) => other.replace(/^W\/|"/gi, ''));
   if (known.includes(tag) || known.includes('*'))
     return { status: 304, headers: withoutHeaders(headers, /^content-type$/i), body: NO_BODY };
-  if (!expansion.call.streamed || chunks.length <= CHUNKS_IN_A_WRITE)
+  if (!expansion.call.streamed || bytes <= JOINED_BYTES)
     return { status: 200, headers, body: join(chunks) };
   return {
     status: 200,
     headers: [...headers, ['Content-Length', String(bytes)]],
     body: NO_BODY,
-    stream: inWrites(chunks),
+    stream: oneByOne(chunks),
   };
 }
 
-const CHUNKS_IN_A_WRITE = 128;
+const JOINED_BYTES = 16 * 1024 * 1024;
 
-/** So that a large tree is not in memory twice. */
-async function* inWrites(chunks: readonly Chunk[]): AsyncGenerator<Buffer> {
-  for (let at = 0; at < chunks.length; at += CHUNKS_IN_A_WRITE) yield join(chunks.slice(at, at + CHUNKS_IN_A_WRITE));
+/** Slower than one write, but the tree is not in memory twice. */
+async function* oneByOne(chunks: readonly Chunk[]): AsyncGenerator<Buffer> {
+  for (const chunk of chunks) yield typeof chunk === 'string' ? Buffer.from(chunk) : chunk;
 }
 
 /** The root's headers, less those about its own body. That a listing may be cached says nothing of its members. */
