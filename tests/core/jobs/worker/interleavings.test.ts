@@ -1,0 +1,92 @@
+import { only } from '../../../support/gateway.ts';
+import { jobRig } from '../../../support/job-rig.ts';
+import { expectPromisesKept, reads, tally, writes } from '../../../support/jobs.ts';
+import { startService } from '../../../support/service.ts';
+
+const SAVING_A_WINDOW = /^blobs.put work\/\w+\/\d/;
+
+let service;
+beforeAll(async () => {
+  service = await startService();
+});
+beforeEach(() => service.reset());
+
+/** A job whose worker has sent its first window, of ten calls, and has fallen silent before it could save it. */
+async function silenced(lines, keys = {}) {
+  const rig = await jobRig(only(service, keys));
+  const job = await rig.start(lines);
+  await rig.step();
+  const thaw = await rig.freezeAt(SAVING_A_WINDOW);
+  await rig.recover();
+  return { rig, job, thaw };
+}
+
+const leftOf = ({ store, blobs }) =>
+  [...store.all.keys(), ...blobs.all.keys()].filter((key) => /^(?:lane-|step-|active-|work\/)/.test(key));
+
+test('writes that a dead worker had claimed end as unknown, and the others are sent', async () => {
+  const { rig, job } = await silenced(writes(30));
+  const ended = await rig.finish(job);
+  expectPromisesKept(ended, 30, service);
+  expect([ended.status, tally(ended.results)]).toEqual(['completed', { 200: 20, outcome_unknown: 10 }]);
+  expect(leftOf(rig)).toEqual([]);
+});
+
+test.each([
+  ['reads', reads(30), {}],
+  ['writes under retryWrites', writes(30), { retryWrites: true }],
+])('%s that a dead worker had claimed go again', async (_, lines, keys) => {
+  const { rig, job } = await silenced(lines, keys);
+  expect([tally((await rig.finish(job)).results), service.seen.length]).toEqual([{ 200: 30 }, 40]);
+});
+
+test('a write in doubt stays so if the job is cancelled, even under retryWrites', async () => {
+  const { rig, job } = await silenced(writes(30), { retryWrites: true });
+  await rig.openai.batches.cancel(job.id);
+  expect(tally((await rig.finish(job)).results)).toEqual({ outcome_unknown: 10, batch_cancelled: 20 });
+});
+
+test('a worker that wakes after a takeover changes no result, and sends no more', async () => {
+  const { rig, job, thaw } = await silenced(writes(30));
+  await rig.step();
+  await rig.step();
+  await thaw();
+  const ended = await rig.finish(job);
+  expectPromisesKept(ended, 30, service);
+  expect(tally(ended.results)).toEqual({ 200: 20, outcome_unknown: 10 });
+});
+
+test('a window that kills one worker after another is given up', async () => {
+  const { rig, job } = await silenced(reads(12));
+  for (let deaths = 0; deaths < 4; deaths++) {
+    await rig.step();
+    await rig.freezeAt(SAVING_A_WINDOW);
+    await rig.recover();
+  }
+  expect(tally((await rig.finish(job)).results)).toEqual({ 200: 2, outcome_unknown: 10 });
+});
+
+describe.each(['dies', 'freezes until the job has ended'])('a worker that %s', (fate) => {
+  test('at any one of its operations leaves the promises kept', async () => {
+    const config = only(service, {}, { limits: { maxThreads: 2 } });
+    for (let at = 1, isReached = true; isReached; at++) {
+      service.reset();
+      const rig = await jobRig(config);
+      const job = await rig.start(writes(10), { metadata: { concurrency: '4' } });
+      let [count, thaw] = [0, undefined];
+      while (!thaw && rig.messages.length > 0)
+        thaw = await rig.freezeAt({ test: () => ++count === at }).catch(({ message }) => {
+          expect(message).toMatch(/^never reached/);
+        });
+      isReached = thaw !== undefined;
+      await rig.drain();
+      await rig.recover();
+      await rig.drain();
+      // A message that fails comes again.
+      if (fate !== 'dies') await thaw?.().catch(() => {});
+      const ended = await rig.finish(job);
+      expect(ended.status).toBe('completed');
+      expectPromisesKept(ended, 10, service);
+    }
+  });
+});
