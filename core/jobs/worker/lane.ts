@@ -36,11 +36,14 @@ const MAX_SLEEP_MS = 10_000;
 const MAX_TAKEOVERS = 5;
 
 /** Sends a lane's calls until it has none left, the job stops, or this worker must go. Resolves to whether it has finished. */
-export async function runLane(job: Job, index: number, work: Work): Promise<boolean> {
+export async function runLane({ owner, id }: Job, index: number, work: Work): Promise<boolean> {
   const { store, clock } = work;
-  const stored = await store.get(keys.lane(job.id, index));
+  const stored = await store.get(keys.lane(id, index));
   const record = stored && readStored(laneRecord, stored.value, 'the record of a lane');
   if (!record || record.state === 'finished' || record.leaseUntil > clock.now()) return record?.state === 'finished';
+  // After the lane, not before: a late check of the file may have made the lanes of an ended job anew.
+  const job = await read(jobRecord, keys.job(owner, id), work);
+  if (!job || hasEnded(job)) return true;
 
   const caller = await unsealCaller(job.sealed ?? '', job.id, work.secretKey);
   const lease = new Lease<Lane>(

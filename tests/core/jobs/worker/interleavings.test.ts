@@ -2,6 +2,7 @@ import { only } from '../../../support/gateway.ts';
 import { jobRig } from '../../../support/job-rig.ts';
 import { expectPromisesKept, reads, tally, writes } from '../../../support/jobs.ts';
 import { startService } from '../../../support/service.ts';
+import { gate, settled, until } from '../../../support/waiting.ts';
 
 const SAVING_A_WINDOW = /^blobs.put work\/\w+\/\d/;
 
@@ -89,4 +90,25 @@ describe.each(['dies', 'freezes until the job has ended'])('a worker that %s', (
       expectPromisesKept(ended, 10, service);
     }
   });
+});
+
+test('a lane that a late check has made anew is not run by a worker that has missed the end of its job', async () => {
+  const rig = await jobRig(only(service));
+  const job = await rig.start(writes(5));
+  const thawCheck = await rig.freezeAt(/^blobs.put/);
+  await rig.recover();
+  await rig.step();
+  const thawLane = await rig.freezeAt(/^store.get lane/, rig.messages[0].text);
+  await rig.drain();
+  // The check goes on, and has yet to find that the job has ended.
+  const cleaning = gate();
+  const { removeAll } = rig.blobs;
+  rig.blobs.removeAll = (folder) => cleaning.opened.then(() => removeAll(folder));
+  const checked = thawCheck();
+  await until(() => rig.store.all.has(`lane-${job.id}-0`));
+  const run = thawLane();
+  await settled(() => rig.operations.length);
+  cleaning.open();
+  await Promise.all([checked, run]);
+  expectPromisesKept(await rig.finish(job), 5, service);
 });
