@@ -47,6 +47,8 @@ export const jobRecord = v.object({
   completionWindow: v.string(),
   metadata: v.nullable(v.array(v.tuple([v.string(), v.string()]))),
   concurrency: v.number(),
+  /** Fixed at the start, so that every check of the file splits it alike, whatever the config is by then. */
+  maxLanes: v.number(),
   callsPerSecond: v.optional(v.number()),
   /** When no more calls start. */
   dueAt: v.number(),

@@ -145,6 +145,7 @@ export const createJob: Endpoint = async (request) => {
     completionWindow,
     metadata,
     ...pace,
+    maxLanes: Math.ceil(pace.concurrency / request.limits.maxThreads),
     dueAt: now + windowMs(completionWindow),
     status: 'validating',
     times: { validating: now },

@@ -56,7 +56,7 @@ export async function validateJob(job: Job, work: Work): Promise<Job | undefined
   if (found.problems.length > 0) return end(job, 'failed', { errors: found.problems }, work);
 
   const { marks, total, bytes } = found;
-  const lanes = Math.min(MAX_LANES, marks.length, Math.ceil(job.concurrency / pipeline.config.limits.maxThreads));
+  const lanes = Math.min(MAX_LANES, marks.length, job.maxLanes);
   const startOf = (lane: number): number => marks[Math.floor((lane * marks.length) / lanes)] ?? bytes;
   for (let lane = 0; lane < lanes; lane++) {
     const id = keys.lane(job.id, lane);

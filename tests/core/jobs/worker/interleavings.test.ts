@@ -112,3 +112,12 @@ test('a lane that a late check has made anew is not run by a worker that has mis
   await Promise.all([checked, run]);
   expectPromisesKept(await rig.finish(job), 5, service);
 });
+
+test('a check that is done again under another maxThreads makes the same lanes', async () => {
+  const rig = await jobRig(only(service, {}, { limits: { maxThreads: 10 } }));
+  const job = await rig.start(writes(40), { metadata: { concurrency: '20' } });
+  await rig.freezeAt(/^store.put lane-.*-1$/);
+  await rig.reconfigure(only(service, {}, { limits: { maxThreads: 5 } }));
+  await rig.recover();
+  expectPromisesKept(await rig.finish(job), 40, service);
+});
