@@ -135,6 +135,7 @@ export async function end(
   status: Job['status'],
   outcome: Partial<Job>,
   work: Work,
+  applies = (_current: Job): boolean => true,
 ): Promise<Job | undefined> {
   const { clock, log, metrics } = work;
   const expiresAt = await expiry(work);
@@ -142,6 +143,7 @@ export async function end(
   const ended = await updateJob(
     job,
     (current) => {
+      if (!applies(current)) return undefined;
       isOurs = true;
       return { ...withStatus(current, status, clock.now()), ...outcome, expiresAt, sealed: undefined };
     },

@@ -36,6 +36,9 @@ interface Findings {
   stride: number;
 }
 
+/** Breaks the copy off, so that one with gaps is never stored. */
+class HasProblems extends Error {}
+
 /** Checks the whole file before any call is sent, and splits it into lanes. */
 export async function validateJob(job: Job, work: Work): Promise<Job | undefined> {
   const pipeline = await work.pipeline();
@@ -50,10 +53,12 @@ export async function validateJob(job: Job, work: Work): Promise<Job | undefined
       found.problems.push({ code: 'invalid_line', message: error.message, line: error.line });
     else if (error instanceof Fault) fail('invalid_file', error.message);
     else if (error instanceof MissingBlob) fail('file_not_found', 'the input file was deleted before it had been read');
-    else throw error;
+    else if (!(error instanceof HasProblems)) throw error;
   }
   if (found.total === 0 && found.problems.length === 0) fail('empty_file', 'the file has no calls');
-  if (found.problems.length > 0) return end(job, 'failed', { errors: found.problems }, work);
+  // If this check is late, another may have passed the file, and its calls are under way.
+  if (found.problems.length > 0)
+    return end(job, 'failed', { errors: found.problems }, work, ({ lanes }) => lanes === 0);
 
   const { marks, total, bytes } = found;
   const lanes = Math.min(MAX_LANES, marks.length, job.maxLanes);
@@ -125,12 +130,13 @@ async function* checkedCopy(
       if (
         found.problems.push({ code, message: `line ${number}: ${problem.slice(0, 300)}`, line: number }) >= MAX_PROBLEMS
       )
-        return;
+        break;
     }
     if (unwritten.length < WRITE_CHARACTERS) continue;
     if (found.problems.length === 0) yield Buffer.from(unwritten);
     unwritten = '';
   }
+  if (found.problems.length > 0) throw new HasProblems();
   yield Buffer.from(unwritten);
 }
 

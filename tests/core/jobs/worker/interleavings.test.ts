@@ -121,3 +121,18 @@ test('a check that is done again under another maxThreads makes the same lanes',
   await rig.recover();
   expectPromisesKept(await rig.finish(job), 40, service);
 });
+
+test.each(['the file has been deleted', 'its config has no route for a line'])(
+  'a late check leaves a running job alone, though %s',
+  async (cause) => {
+    const rig = await jobRig(only(service, { routes: [{ prefix: cause.includes('route') ? '/items/1' : '/' }] }));
+    const job = await rig.start(writes(5));
+    const thaw = await rig.freezeAt(/^blobs.put/);
+    await rig.reconfigure(only(service));
+    await rig.recover();
+    await rig.step();
+    if (cause.includes('deleted')) await rig.openai.files.delete(job.input_file_id);
+    await thaw();
+    expect((await rig.finish(job)).outcomes).toEqual([200, 200, 200, 200, 200]);
+  },
+);
