@@ -95,10 +95,11 @@ export class Window {
         results.bytes < MAX_RESULT_BYTES;
       const turn = mayStart() ? lane.pacer.turn(mayStart) : false;
       const reply = (turn === true || (await turn)) && (await send(call, NEVER_ABORTED));
-      if (reply && !this.#goesAgain(line, reply, mayRepeat)) results.addReply(line, call, reply);
-      // A write in doubt must not end up as never sent.
-      else if (isInDoubt && !isRead(call)) doubt();
-      else results.again.push(line.range);
+      const isLast = reply && !this.#goesAgain(line, reply, mayRepeat);
+      // Only its service's own answer settles a write in doubt. It must not end up as never sent.
+      if (isInDoubt && !isRead(call) && (!isLast || reply.fault)) doubt();
+      else if (!isLast) results.again.push(line.range);
+      else results.addReply(line, call, reply);
     };
 
     const { semaphore } = this.scope;

@@ -136,3 +136,9 @@ test.each(['the file has been deleted', 'its config has no route for a line'])(
     expect((await rig.finish(job)).outcomes).toEqual([200, 200, 200, 200, 200]);
   },
 );
+
+test('a write in doubt stays so if its repeat cannot be sent', async () => {
+  const { rig, job } = await silenced(writes(12), { retryWrites: true });
+  await rig.reconfigure(only(service, { retryWrites: true, enabled: false }));
+  expect(tally((await rig.finish(job)).results)).toEqual({ outcome_unknown: 10, never_sent: 2 });
+});
