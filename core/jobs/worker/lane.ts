@@ -202,7 +202,7 @@ class LaneRun {
       await Promise.allSettled(window.scope.unfinished);
       work.count(window.scope.stats);
     }
-    if (this.#job.lanes > 1) await this.#sharePause();
+    await this.#sharePause();
   }
 
   async #pause(ms: number): Promise<void> {
@@ -212,7 +212,7 @@ class LaneRun {
     await sleep(this.#work.clock, Math.min(ms, WATCH_MS));
   }
 
-  /** A service's Retry-After is for the whole job. */
+  /** A service's Retry-After is for the whole job: for its other lanes, and for this one's next worker. */
   async #sharePause(): Promise<void> {
     const { notBefore } = this.#state;
     if (notBefore <= Math.max(this.#job.notBefore, this.#work.clock.now())) return;
@@ -236,7 +236,7 @@ class LaneRun {
     const look = async (): Promise<void> => {
       try {
         this.#adopt(await read(jobRecord, keys.job(this.#job.owner, this.#job.id), this.#work));
-        if (this.#job.lanes > 1) await this.#sharePause();
+        await this.#sharePause();
         if (this.#lease.isTaken && !this.#isOver) this.#isHeld = await this.#lease.isHeld();
       } catch {
         // A store that is down fails the next claim, and that ends the run.

@@ -6,6 +6,7 @@ import { fingerprintOf, keysIn, withDerivedKey } from '../../http/idempotency-ke
 import { isJsonType, mediaTypeOf } from '../../http/media-type.ts';
 import { Scheduler } from '../../scheduling/scheduler.ts';
 import { retryAfterMs } from '../../upstream/retry.ts';
+import { MAX_WINDOW_DAYS } from '../names.ts';
 import type { Caller } from '../sealing.ts';
 import type { Line } from './line.ts';
 import type { Pacer } from './pacer.ts';
@@ -16,6 +17,8 @@ export const MAX_REFUSALS = 20;
 const MAX_RESULT_BYTES = 16 * 1024 * 1024;
 const MAX_ATTEMPTS = 5;
 const DEFAULT_PAUSE_MS = 1000;
+/** No job lasts longer, and a record cannot hold an infinite time. */
+const MAX_PAUSE_MS = MAX_WINDOW_DAYS * 86_400_000;
 
 /** A call that has gone out is seen through, or its outcome would be unknown. */
 const NEVER_ABORTED = new AbortController().signal;
@@ -122,7 +125,7 @@ export class Window {
       lane.refusals = status === 401 || fault?.kind === 'authorizerFailed' ? lane.refusals + 1 : 0;
     const pauseMs =
       status === 429 || status === 503 ? retryAfterMs(reply, clock.now()) || (isHeldBack ? DEFAULT_PAUSE_MS : 0) : 0;
-    if (pauseMs > 0) lane.notBefore = Math.max(lane.notBefore, clock.now() + pauseMs);
+    if (pauseMs > 0) lane.notBefore = Math.max(lane.notBefore, clock.now() + Math.min(pauseMs, MAX_PAUSE_MS));
     if (isHeldBack) return true;
 
     const attempts = (lane.attempts.get(number) ?? 0) + 1;

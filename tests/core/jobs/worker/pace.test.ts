@@ -106,3 +106,33 @@ test("a service's retries repeat a read, and no write", async () => {
   await rig.run([line(0, 'GET', '/a?status=500'), line(1, 'POST', '/a?status=500')]);
   expect(service.seen.map(({ method }) => method).sort()).toEqual(['GET', 'GET', 'POST']);
 });
+
+test('a message that comes early does not cut a pause short', async () => {
+  await setUp(firstTurnedAway('120'));
+  const job = await rig.start(reads(1));
+  await runLanes();
+  rig.skip(119_500);
+  await rig.step();
+  await rig.finish(job);
+  expect(arrivals[1] - arrivals[0]).toBeGreaterThanOrEqual(120_000);
+});
+
+test('a pause outlives its worker', async () => {
+  await setUp(firstTurnedAway('9'), {}, { unitLeaseMs: 3000 });
+  const job = await rig.start(reads(1));
+  await rig.step();
+  const { text } = rig.messages[0];
+  await rig.freezeAt({ test: () => rig.store.all.get(`lane-${job.id}-0`).value.includes('"windows":1') });
+  rig.skip(3001);
+  const next = rig.handle(text);
+  await sleep(100);
+  rig.skip(9000);
+  await next;
+  expect((await rig.finish(job)).outcomes).toEqual([200]);
+  expect(arrivals[1] - arrivals[0]).toBeGreaterThanOrEqual(9000);
+});
+
+test('a Retry-After without end lets the job expire', async () => {
+  await setUp(firstTurnedAway('9'.repeat(400)));
+  expect((await rig.run(writes(2), ONE_BY_ONE)).outcomes).toEqual([429, 'batch_expired']);
+});
