@@ -94,6 +94,8 @@ export const laneRecord = v.object({
   /** The windows that were taken over from a silent worker, once for each time. That gives their results another key. */
   takeovers: v.array(v.number()),
   counts,
+  /** The lines that wait to go again after a Retry-After: each one's number, and how often it has been sent. */
+  attempts: v.array(v.tuple([v.number(), v.number()])),
   /** How many calls in a row the caller was not admitted to. */
   refusals: v.number(),
   notBefore: v.number(),

@@ -12,9 +12,9 @@ import {
   updateJob,
   withStatus,
 } from '../records.ts';
-import { LineReader } from './line.ts';
+import { type Line, LineReader } from './line.ts';
 import type { Work } from './ports.ts';
-import { errorLine, readWindow } from './results.ts';
+import { errorLine, readWindow, turnedAway } from './results.ts';
 import { MAX_REFUSALS } from './window.ts';
 
 const ENDS = {
@@ -48,13 +48,14 @@ export async function finalizeJob(known: Job, lanes: readonly Lane[], work: Work
   async function* errors(): AsyncGenerator<Buffer> {
     if (hasFailures) yield* windowsOf(known, lanes, 'errors', work);
     const reader = new LineReader(known.id, work);
+    const tried = new Map(lanes.flatMap(({ attempts }) => attempts));
+    const resultOf = (line: Line): string =>
+      tried.has(line.head[0])
+        ? errorLine(known.id, line, ...turnedAway(`${ending?.why}`))
+        : errorLine(known.id, line, ending?.code ?? 'never_sent', `never sent: ${ending?.why}`);
     for (let left = lanes.flatMap(({ todo }) => todo); left.length > 0; ) {
       const taken = await reader.take(left, 1000, AHEAD_BYTES);
-      yield Buffer.from(
-        taken.lines
-          .map((line) => errorLine(known.id, line, ending?.code ?? 'never_sent', `never sent: ${ending?.why}`))
-          .join(''),
-      );
+      yield Buffer.from(taken.lines.map(resultOf).join(''));
       left = taken.left;
     }
   }

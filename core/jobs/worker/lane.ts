@@ -74,7 +74,7 @@ class LaneRun {
   constructor(job: Job, index: number, lease: Lease<Lane>, caller: Caller | undefined, work: Work) {
     const { clock, deadline, closing } = work;
     const { lanes, concurrency, callsPerSecond } = job;
-    const { refusals, notBefore } = lease.record;
+    const { attempts, refusals, notBefore } = lease.record;
     [this.#job, this.#index, this.#lease, this.#work] = [job, index, lease, work];
     this.#reader = new LineReader(job.id, work);
 
@@ -87,7 +87,7 @@ class LaneRun {
       // The lanes take turns.
       pacer: new Pacer(intervalMs, notBefore || clock.now() + (intervalMs * index) / lanes, clock),
       deadline,
-      attempts: new Map(),
+      attempts: new Map(attempts),
       // Under a key that has changed, nobody knows the caller any more.
       refusals: caller ? refusals : MAX_REFUSALS,
       notBefore: job.notBefore,
@@ -163,7 +163,7 @@ class LaneRun {
     const results = await window.send().finally(() => over.abort());
     const sent = lines.length - results.again.length;
     const fitting = Math.floor((sent * WINDOW_MS) / Math.max(1, clock.now() - start));
-    await this.#commit(results.toBlob(), window);
+    await this.#commit(results.toBlob(state.attempts), window);
     return Math.max(2 * state.concurrency, fitting);
   }
 
@@ -182,19 +182,21 @@ class LaneRun {
       await this.#work.pipeline(),
     );
     const isHopeless = lane.takeovers.filter((taken) => taken === lane.windows).length >= MAX_TAKEOVERS;
-    await this.#commit((await window.send({ isInDoubt: true, isHopeless })).toBlob(), window);
+    await this.#commit((await window.send({ isInDoubt: true, isHopeless })).toBlob(this.#state.attempts), window);
   }
 
   /** Saves a window's results. They count from the lane's next write. */
   async #commit(blob: Buffer, window?: Window): Promise<void> {
     const [lane, state, work] = [this.#lease.record, this.#state, this.#work];
     await work.blobs.put(blobKeys.window(this.#job.id, this.#index, lane, lane.windows), blob);
-    const { counts, again } = readWindow(blob).summary;
+    const { counts, again, attempts } = readWindow(blob).summary;
+    state.attempts = new Map(attempts);
     Object.assign(lane, {
       todo: merged([...again, ...lane.todo]),
       claimed: [],
       windows: lane.windows + 1,
       counts: { completed: lane.counts.completed + counts.completed, failed: lane.counts.failed + counts.failed },
+      attempts,
       refusals: state.refusals,
     });
     this.#isUnsaved = true;

@@ -15,6 +15,12 @@ const opening = (jobId: string, { head: [number, customId] }: Line): string =>
 export const errorLine = (jobId: string, line: Line, code: string, message: string): string =>
   `${opening(jobId, line)}null,"error":${JSON.stringify({ code, message })}}\n`;
 
+/** The code and message of a call that has been sent, was asked to come back later, and never did. */
+export const turnedAway = (why: string): [code: string, message: string] => [
+  'turned_away',
+  `its service answered 429 or 503 with Retry-After, and it was not sent again: ${why}`,
+];
+
 /** What a window's blob starts with, on a line of its own. The lines of the output follow, and then those of the errors. */
 export interface Summary {
   readonly version: 1;
@@ -22,6 +28,8 @@ export interface Summary {
   readonly outputBytes: number;
   /** The lines of the window that have no result, and go into a later one. */
   readonly again: readonly Range[];
+  /** The lane's, after this window. */
+  readonly attempts: Lane['attempts'];
 }
 
 /** The results of one window. */
@@ -58,8 +66,14 @@ export class Results {
     this.bytes += body.length;
   }
 
-  toBlob(): Buffer {
-    const summary: Summary = { version: 1, counts: this.counts, outputBytes: sizeOf(this.#output), again: this.again };
+  toBlob(attempts: ReadonlyMap<number, number>): Buffer {
+    const summary: Summary = {
+      version: 1,
+      counts: this.counts,
+      outputBytes: sizeOf(this.#output),
+      again: this.again,
+      attempts: [...attempts],
+    };
     return join([`${JSON.stringify(summary)}\n`, ...this.#output, ...this.#errors]);
   }
 }

@@ -77,6 +77,7 @@ export async function validateJob(job: Job, work: Work): Promise<Job | undefined
       windows: 0,
       takeovers: [],
       counts,
+      attempts: [],
       refusals: 0,
       notBefore: 0,
     };

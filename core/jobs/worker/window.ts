@@ -10,7 +10,7 @@ import { MAX_WINDOW_DAYS } from '../names.ts';
 import type { Caller } from '../sealing.ts';
 import type { Line } from './line.ts';
 import type { Pacer } from './pacer.ts';
-import { Results } from './results.ts';
+import { Results, turnedAway } from './results.ts';
 
 /** So many refusals in a row show that the caller's credential is no good any more. */
 export const MAX_REFUSALS = 20;
@@ -31,7 +31,7 @@ export interface LaneState {
   readonly pacer: Pacer;
   readonly deadline: number;
   /** How often a line has been turned away with a Retry-After, by its number. */
-  readonly attempts: Map<number, number>;
+  attempts: Map<number, number>;
   refusals: number;
   /** No call starts before then. */
   notBefore: number;
@@ -98,10 +98,13 @@ export class Window {
         results.bytes < MAX_RESULT_BYTES;
       const turn = mayStart() ? lane.pacer.turn(mayStart) : false;
       const reply = (turn === true || (await turn)) && (await send(call, NEVER_ABORTED));
+      const wasSent = lane.attempts.has(line.head[0]);
       const isLast = reply && !this.#goesAgain(line, reply, mayRepeat);
       // Only its service's own answer settles a write in doubt. It must not end up as never sent.
       if (isInDoubt && !isRead(call) && (!isLast || reply.fault)) doubt();
       else if (!isLast) results.again.push(line.range);
+      else if (wasSent && reply.fault?.outcome === 'never-sent')
+        results.addError(line, ...turnedAway(reply.fault.message.replace('never sent: ', '')));
       else results.addReply(line, call, reply);
     };
 

@@ -136,3 +136,19 @@ test('a Retry-After without end lets the job expire', async () => {
   await setUp(firstTurnedAway('9'.repeat(400)));
   expect((await rig.run(writes(2), ONE_BY_ONE)).outcomes).toEqual([429, 'batch_expired']);
 });
+
+test('a line that is always turned away is sent five times, however many workers take turns', async () => {
+  await setUp((seen, response) => (seen.path === '/items/0' ? turnAway(response, '3600') : echo(seen, response)));
+  expect([(await rig.run(reads(2), ONE_BY_ONE)).outcomes, arrivals.length]).toEqual([[429, 200], 6]);
+});
+
+test.each([
+  ['the job is cancelled', (job) => rig.openai.batches.cancel(job.id), 'batch_cancelled'],
+  ['its service is switched off', () => rig.reconfigure(only(service, { enabled: false })), 'never_sent'],
+])('a write that was turned away is not called never sent when %s', async (_, change, other) => {
+  await setUp((_, response) => turnAway(response, '120', 503), { retryWrites: true });
+  const job = await rig.start(writes(2), ONE_BY_ONE);
+  await runLanes();
+  await change(job);
+  expect([(await rig.finish(job)).outcomes, arrivals.length]).toEqual([['turned_away', other], 1]);
+});
