@@ -1,14 +1,20 @@
 import * as v from 'valibot';
+import { MissingBlob } from '../../ports/blobs.ts';
 import { Lease, LeaseLost } from '../../ports/lease.ts';
 import { readStored } from '../../ports/stored-format.ts';
 import { hasEnded, type Job, jobRecord, keys, leased, message, read, wake } from '../records.ts';
 import { publishKey } from '../sealing.ts';
-import { cleanUp, finalizeJob, lanesOf } from './finalize.ts';
+import { cleanUp, end, finalizeJob, lanesOf } from './finalize.ts';
 import { runLane } from './lane.ts';
 import type { Work } from './ports.ts';
 import { validateJob } from './validate.ts';
 
 const stepRecord = v.object(leased);
+const RESULTS_LOST = {
+  code: 'results_lost',
+  message: "the job's working files have been removed from its store, so any of its calls may have been sent",
+  line: null,
+};
 
 /** Does what the store says is due. So it does no harm if a message comes twice, late or out of order. */
 export async function handleMessage(text: string, work: Work): Promise<void> {
@@ -27,8 +33,14 @@ export async function handleMessage(text: string, work: Work): Promise<void> {
     if (job && !hasEnded(job)) job = await advance(job, lane === undefined, work);
     if (job && hasEnded(job)) await cleanUp(job, work);
   } catch (error) {
-    // Another worker has been quicker, or has taken over.
-    if (!(error instanceof LeaseLost)) throw error;
+    if (!(error instanceof LeaseLost || error instanceof MissingBlob)) throw error;
+    let job = await current();
+    // Without its blobs a job can never finish. Until it is due, someone may still put them back.
+    if (job && error instanceof MissingBlob && job.dueAt <= work.clock.now())
+      job = await end(job, 'failed', { errors: [RESULTS_LOST] }, work);
+    // Another worker has been quicker, or has taken over. This one may have stored something since.
+    if (job && hasEnded(job)) await cleanUp(job, work);
+    else if (error instanceof MissingBlob) throw error;
   }
 }
 

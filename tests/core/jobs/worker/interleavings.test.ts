@@ -142,3 +142,20 @@ test('a write in doubt stays so if its repeat cannot be sent', async () => {
   await rig.reconfigure(only(service, { retryWrites: true, enabled: false }));
   expect(tally((await rig.finish(job)).results)).toEqual({ outcome_unknown: 10, never_sent: 2 });
 });
+
+test('a worker that wakes after the end leaves nothing behind', async () => {
+  const { rig, thaw } = await silenced(writes(30));
+  await rig.drain();
+  await thaw();
+  expect(leftOf(rig)).toEqual([]);
+});
+
+test("a job whose blobs are lost fails when its time is up, and its caller's headers are erased", async () => {
+  const { rig, job } = await silenced(writes(30));
+  rig.blobs.all.clear();
+  await expect(rig.drain()).rejects.toThrow('has gone');
+  rig.skip(86_400_000);
+  await rig.recover();
+  expect(await rig.finish(job)).toMatchObject({ status: 'failed', errors: { data: [{ code: 'results_lost' }] } });
+  expect([leftOf(rig), (await rig.store.list('job-'))[0].value.includes('sealed')]).toEqual([[], false]);
+});
