@@ -140,17 +140,17 @@ export async function end(
 ): Promise<Job | undefined> {
   const { clock, log, metrics } = work;
   const expiresAt = await expiry(work);
-  let isOurs = false;
+  let ours: Job | undefined;
   const ended = await updateJob(
     job,
     (current) => {
       if (!applies(current)) return undefined;
-      isOurs = true;
-      return { ...withStatus(current, status, clock.now()), ...outcome, expiresAt, sealed: undefined };
+      ours = { ...withStatus(current, status, clock.now()), ...outcome, expiresAt, sealed: undefined };
+      return ours;
     },
     work,
   );
-  if (isOurs) {
+  if (ours && ended === ours) {
     log('info', 'job', { jobId: job.id, status, calls: job.total, ...outcome.counts });
     metrics([{ name: 'jobs_total', labels: { status }, values: [1] }]);
   }

@@ -159,3 +159,16 @@ test("a job whose blobs are lost fails when its time is up, and its caller's hea
   expect(await rig.finish(job)).toMatchObject({ status: 'failed', errors: { data: [{ code: 'results_lost' }] } });
   expect([leftOf(rig), (await rig.store.list('job-'))[0].value.includes('sealed')]).toEqual([[], false]);
 });
+
+test('a job that two workers end is counted once', async () => {
+  const rig = await jobRig(only(service));
+  await rig.start(writes(1));
+  await rig.step();
+  await rig.step();
+  let count = 0;
+  const thaw = await rig.freezeAt({ test: (operation) => operation.startsWith('store.put job-') && ++count === 2 });
+  await rig.recover();
+  await rig.drain();
+  await thaw();
+  expect(rig.samples).toEqual([{ name: 'jobs_total', labels: { status: 'completed' }, values: [1] }]);
+});
