@@ -8,7 +8,7 @@ export class IdSet {
 
   /** Returns the line that has used the id before, if one has. */
   add(id: string, line: number): number | undefined {
-    let [high, low] = [0x811c9dc5, 0x2545f491];
+    let [high, low] = [0x811c9dc5 | 0, 0x2545f491];
     for (let at = 0; at < id.length; at++) {
       high = Math.imul(high ^ id.charCodeAt(at), 0x9e3779b1);
       high ^= high >>> 15;
