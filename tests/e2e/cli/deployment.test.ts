@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
-import { CompositeEngine, TemplateFile } from '@aws/cloudformation-validate';
 import { run } from '../../support/gateway.ts';
 import { packageWith } from '../../support/package.ts';
+import { errorsIn } from '../../support/template.ts';
 
 const web = { name: 'web', url: 'https://web.example', routes: [{ prefix: '/' }] };
 const ARN = 'arn:aws:lambda:eu-west-1:111122223333:function:ledger:live';
@@ -21,13 +21,6 @@ const allowed = (role, action) =>
   statementsOf(role)
     .filter(({ Action }) => [Action].flat().includes(action))
     .flatMap(({ Resource }) => Resource);
-
-function errorsIn({ templatePath }) {
-  const engine = new CompositeEngine();
-  const { diagnostics } = engine.validateTemplate(new TemplateFile(templatePath));
-  engine.free();
-  return diagnostics.filter(({ severity }) => /fatal|error/i.test(severity)).map(({ message }) => message);
-}
 
 describe('by default', () => {
   let packaged;
@@ -82,6 +75,10 @@ describe('by default', () => {
       { 'ForAllValues:StringEquals': { 'dynamodb:LeadingKeys': ['units', 'stats'] } },
     ]);
     expect(allowed(role, 'secretsmanager:GetSecretValue')).toEqual([]);
+  });
+
+  test('there is nothing for jobs', () => {
+    expect(JSON.stringify(packaged.resources)).not.toMatch(/SQS|Job|Worker|SHEAF_(?:BUCKET|QUEUE)|"jobs"|"s3:Put/);
   });
 
   test('the zip is under 1.5 MB', () => {

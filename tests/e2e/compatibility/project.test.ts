@@ -1,7 +1,8 @@
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { appendFileSync, cpSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { scratch } from '../../support/cleanup.ts';
 import { run, sheaf } from '../../support/gateway.ts';
+import { errorsIn, rightsOf } from '../../support/template.ts';
 
 // An upgrade changes the package under a project, and leaves the files that `sheaf init` once wrote as they are.
 
@@ -17,8 +18,9 @@ function upgradedProject() {
   return cwd;
 }
 
-async function packaged(parameters = {}) {
+async function packaged(parameters = {}, addedConfig = '') {
   const cwd = upgradedProject();
+  appendFileSync(join(cwd, 'sheaf.yml'), addedConfig);
   const flags = Object.entries(parameters).map(([name, value]) => `--param=${name}=${value}`);
   expect(await run(resolve('node_modules/.bin/serverless'), ['package', ...flags], { cwd })).toMatchObject({ code: 0 });
   const template = readFileSync(join(cwd, '.serverless/cloudformation-template-update-stack.json'), 'utf8');
@@ -76,6 +78,22 @@ describe('the project that "sheaf init" wrote in c7a81ea', () => {
         stdout: 'function\n',
       });
     }
+  });
+
+  test('gets a worker, in its network, from jobs: true alone', async () => {
+    const { cwd, resources } = await packaged({ vpc: 'subnet-0a1b2c3d,sg-0a1b2c3d' }, '\njobs: true\n');
+    expect(errorsIn({ templatePath: join(cwd, '.serverless/cloudformation-template-update-stack.json') })).toEqual([]);
+    expect(resources.WorkerLambdaFunction.Properties).toMatchObject({
+      VpcConfig: { SubnetIds: ['subnet-0a1b2c3d'] },
+      Environment: { Variables: { SHEAF_TABLE: { Ref: 'Table' }, SHEAF_SECRET_ID: { Ref: 'SecretKey' } } },
+    });
+    expect(JSON.stringify(resources.WorkerRole)).toMatch(/VPCAccess/);
+    expect(rightsOf(resources.WorkerRole).join()).toContain('weather-prod');
+    for (const role of [resources.GatewayRole, resources.RecoveryRole]) {
+      expect(rightsOf(role)).toContain('dynamodb:PutItem,DeleteItem Table jobs');
+      expect(rightsOf(role)).toContainEqual(expect.stringMatching(/^dynamodb:GetItem\S*Query\S* Table$/));
+    }
+    expect((await run('unzip', ['-l', '.serverless/my-gateway.zip'], { cwd })).stdout).toContain('sheaf/worker.js');
   });
 
   // `${sheaf:vpc, null}` and `${sheaf:authorizer, null}` would package even if the plugin had forgotten them.
