@@ -79,11 +79,12 @@ async function finish(
     wayBack();
     throw error;
   });
-  // A file that was refused has no results, and must not be replaced by an empty list of failures.
-  const isRefused = job.status === 'failed' && job.request_counts.total === 0;
-  if (!isRefused) await printResults(job, api, failed);
+  // The file of a job without results must not be replaced by an empty list of failures.
+  const hasResults = Boolean(job.output_file_id ?? job.error_file_id);
+  if (hasResults) await printResults(job, api, failed);
   show(job, console.error);
-  return isRefused ? 2 : job.request_counts.failed > 0 ? 1 : 0;
+  if (job.request_counts.total === 0) return 2;
+  return hasResults && job.request_counts.failed === 0 ? 0 : 1;
 }
 
 async function list({ api }: Session): Promise<number> {

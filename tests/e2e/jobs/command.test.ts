@@ -7,7 +7,7 @@ import { buffer } from 'node:stream/consumers';
 import { scratch } from '../../support/cleanup.ts';
 import { get, only, SHEAF, sheaf, startGateway, times } from '../../support/gateway.ts';
 import { jsonl, line, outcomeOf, parsed, reads, writes } from '../../support/jobs.ts';
-import { echo, startService } from '../../support/service.ts';
+import { echo, reply, startService } from '../../support/service.ts';
 import { gate, until } from '../../support/waiting.ts';
 
 let service;
@@ -129,4 +129,13 @@ test.each([
   [['run', 'absent.jsonl'], 'no such file'],
 ])('%j is refused', async (args, message) => {
   expect(await job(...args)).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
+});
+
+test('a job that has lost its results exits 1, and its file is not replaced by an empty list of failures', async () => {
+  const counts = { total: 2, completed: 0, failed: 0 };
+  const lost = { id: 'batch_lost', status: 'failed', request_counts: counts, errors: { data: [] } };
+  const proxy = await startProxy(({ path }, response) => path.endsWith('/batches') && !reply(response, 200, lost));
+  const path = fileWith(reads(2));
+  const { code } = await sheaf(['job', 'run', path, '--failed', path, '--url', proxy.url]);
+  expect([code, readFileSync(path, 'utf8')]).toEqual([1, jsonl(reads(2))]);
 });
