@@ -105,11 +105,11 @@ function isInclusion(request: Call, { config, router }: Pipeline): boolean {
 }
 
 /** A client that builds a multipart batch anew picks another boundary. */
-function digestOf({ uri, headers, body }: Call, secret: string): string {
+function digestOf({ method, uri, headers, body }: Call, secret: string): string {
   const boundary = mediaParameterOf(headers, 'boundary');
   const content = boundary ? Buffer.from(body.toString('latin1').replaceAll(`--${boundary}`, '--'), 'latin1') : body;
   return createHash('sha256')
-    .update(JSON.stringify([secret, uri]))
+    .update(JSON.stringify([secret, method, uri]))
     .update(content)
     .digest('base64url');
 }

@@ -165,3 +165,12 @@ test('neither key, caller nor reply is stored in the clear, and after keepSecond
   await until(async () => !(await post(REQUESTS.submit('green tea'), {}, own)).headers['idempotent-replayed']);
   expect(orders()).toBe(2);
 });
+
+test('the same inclusion by another method is another request', async () => {
+  const request = asJson('/orders/7', {
+    ...order('green'),
+    included: { Note: [{ ...NOTE, uri: '/orders/7/this/notes' }] },
+  });
+  await post(request);
+  expect((await post({ ...request, method: 'PATCH' })).status).toBe(422);
+});
