@@ -3,13 +3,16 @@ import { UsageError } from '../command.ts';
 import { readCalls } from '../submit/input.ts';
 import { TemporaryFile } from '../submit/temporary-file.ts';
 
+const LINES_TO_TELL = 20;
+
 /** A file in the format of jobs stays as it is, line for line. One for "sheaf submit" is checked, and put into that format. */
 export async function asJobFile(lines: AsyncGenerator<string>): Promise<TemporaryFile> {
   const start: string[] = [];
-  while (!start.at(-1)?.trim()) {
+  for (let filled = 0; filled < LINES_TO_TELL; ) {
     const { done, value } = await lines.next();
-    if (done) throw new UsageError('has no calls');
+    if (done) break;
     start.push(value);
+    if (value.trim()) filled++;
   }
   async function* all(): AsyncGenerator<string> {
     yield* start;
@@ -17,7 +20,7 @@ export async function asJobFile(lines: AsyncGenerator<string>): Promise<Temporar
   }
 
   const file = await TemporaryFile.open();
-  if (/^\s*\{.*"(?:custom_id|url)"\s*:/.test(start.at(-1) ?? '') && !isForSubmit(start.at(-1) ?? '')) {
+  if (isForJobs(start)) {
     for await (const line of all()) await file.append(`${line}\n`);
     return file;
   }
@@ -26,6 +29,14 @@ export async function asJobFile(lines: AsyncGenerator<string>): Promise<Temporar
   await readCalls(all(), (call) => file.append(`${converted(call, ++count, used)}\n`));
   if (count === 0) throw new UsageError('has no calls');
   return file;
+}
+
+function isForJobs(start: readonly string[]): boolean {
+  const first = start.find((line) => line.trim()) ?? '';
+  if (/^\s*\{.*"(?:custom_id|url)"\s*:/.test(first)) return !isForSubmit(first);
+  // With a comment on top, or as an array, it must be refused for that, and not for having a "url".
+  const has = (key: RegExp): boolean => start.some((line) => key.test(line));
+  return has(/"custom_id"\s*:/) && has(/"url"\s*:/) && !has(/"(?:uri|requests)"\s*:/);
 }
 
 function isForSubmit(line: string): boolean {

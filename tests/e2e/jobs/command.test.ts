@@ -139,3 +139,11 @@ test('a job that has lost its results exits 1, and its file is not replaced by a
   const { code } = await sheaf(['job', 'run', path, '--failed', path, '--url', proxy.url]);
   expect([code, readFileSync(path, 'utf8')]).toEqual([1, jsonl(reads(2))]);
 });
+
+test.each([
+  ['a comment on top', `// orders\n${jsonl(reads(2))}`, /line 1: .*JSON has no comments/],
+  ['its calls in an array', JSON.stringify(reads(2), null, 2), /line 1: is an array/],
+  ['blank lines alone', '\n \n', /has no calls/],
+])('a file with %s is refused for that', async (_, content, message) => {
+  expect(await job('run', fileWith(content))).toMatchObject({ code: 2, stderr: expect.stringMatching(message) });
+});
