@@ -26,6 +26,13 @@ const oneEagerFile: Plugin = {
   },
 };
 
+/** Node takes milliseconds to load each of these, and most cold starts use none of them. */
+const SLOW_BUILTIN = /=require\(("node:(?:crypto|fs\/promises|https?|http2|os|zlib)")\)/g;
+
+/** Each is loaded when one of its exports is first read. */
+const withLazyBuiltins = (code: string): string =>
+  code.replace(SLOW_BUILTIN, '=(m=>new Proxy({},{get:(_,key)=>(m??=require($1))[key]}))()');
+
 /**
  * The deployed functions, with all they need. What is imported on first use lands in a file of its own, which a cold
  * start does not even read. esbuild splits only ES modules, and CommonJS loads faster, so each file is converted.
@@ -52,6 +59,6 @@ export async function buildFunctions(options: BuildOptions): Promise<void> {
       minify: true,
       supported: { 'dynamic-import': false },
     });
-    writeFileSync(`dist/lambda/${basename(path)}`, code);
+    writeFileSync(`dist/lambda/${basename(path)}`, withLazyBuiltins(code));
   }
 }

@@ -4,11 +4,14 @@ import { type HeaderList, listOf } from './headers.ts';
 
 type Inflate = (bytes: Buffer, options: { maxOutputLength: number }) => Buffer;
 
+// Functions of our own, so that a deployed gateway loads zlib only when it meets a compressed body.
+const gunzip: Inflate = (bytes, options) => gunzipSync(bytes, options);
+
 const codings = new Map<string, Inflate>([
   ['identity', (bytes) => bytes],
-  ['gzip', gunzipSync],
-  ['x-gzip', gunzipSync],
-  ['br', brotliDecompressSync],
+  ['gzip', gunzip],
+  ['x-gzip', gunzip],
+  ['br', (bytes, options) => brotliDecompressSync(bytes, options)],
   // Some servers leave out the zlib wrapper, whose first four bits are 8.
   ['deflate', (bytes, options) => (((bytes[0] ?? 0) & 0x0f) === 8 ? inflateSync : inflateRawSync)(bytes, options)],
 ]);

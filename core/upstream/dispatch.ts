@@ -1,6 +1,5 @@
-import { propertiesOf } from '../config/attribute.ts';
 import { patternOf } from '../config/route-key.ts';
-import { type Limits, type Service, serviceAttributes } from '../config/schema.ts';
+import type { Limits, Service } from '../config/schema.ts';
 import { type Call, replyOf, type Send } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
 import { methodOverrides } from '../http/forwarding.ts';
@@ -23,7 +22,7 @@ export type Connect = (service: Service, limits: Limits) => Send;
 export type ServiceStates = Map<string, ServiceState>;
 
 interface ServiceState {
-  /** The attributes whose change restarts the service. */
+  /** The attributes whose change makes the rest void. */
   readonly settings: string;
   readonly semaphore: Semaphore;
   readonly breaker: CircuitBreaker;
@@ -116,12 +115,8 @@ const whileWanted =
   };
 
 function stateOf(service: Service, states: ServiceStates): ServiceState {
-  const values: Readonly<Record<string, unknown>> = service;
-  const settings = JSON.stringify(
-    Object.entries(serviceAttributes)
-      .filter(([, schema]) => propertiesOf(schema).autoDisable || propertiesOf(schema).requiresDisable)
-      .map(([name]) => values[name]),
-  );
+  const { url, function: functionName, sign, maxConcurrency, breakerFailures, breakerRestMs } = service;
+  const settings = JSON.stringify([url, functionName, sign, maxConcurrency, breakerFailures, breakerRestMs]);
   const known = states.get(service.name);
   if (known?.settings === settings) return known;
   const semaphore = new Semaphore(service.maxConcurrency ?? Infinity);

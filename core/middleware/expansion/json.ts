@@ -69,8 +69,7 @@ export function jsonResult(expansion: Expansion, root: Root, mayStore: boolean, 
   const known = listOf(expansion.call.headers, 'if-none-match').map((other) => other.replace(/^W\/|"/gi, ''));
   if (known.includes(tag) || known.includes('*'))
     return { status: 304, headers: withoutHeaders(headers, /^content-type$/i), body: NO_BODY };
-  if (!expansion.call.streamed || bytes <= JOINED_BYTES)
-    return { status: 200, headers, body: join(chunks) };
+  if (!expansion.call.streamed || bytes <= JOINED_BYTES) return { status: 200, headers, body: join(chunks) };
   return {
     status: 200,
     headers: [...headers, ['Content-Length', String(bytes)]],
