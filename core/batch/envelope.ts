@@ -4,7 +4,8 @@ import { decodeText } from '../http/charset.ts';
 import { Fault } from '../http/errors.ts';
 import { FIELD_VALUE, type HeaderEdit, headerBytes, MAX_HEADERS, TOKEN } from '../http/headers.ts';
 import { isJsonType, mediaParameterOf, mediaTypeOf } from '../http/media-type.ts';
-import { Scanner } from '../json/scan.ts';
+import { MAX_NESTING, Scanner } from '../json/scan.ts';
+import { isJson } from '../json/valid.ts';
 import { dictionary } from '../json/validation.ts';
 
 /**
@@ -21,11 +22,15 @@ export function envelopeText({ headers, body }: Call): string {
       `Content-Type: must be application/json, got ${type === '' ? 'none' : `"${type}"`}`,
     );
   }
-  return quoteBodies(decodeText(body, mediaParameterOf(headers, 'charset')));
+  const text = decodeText(body, mediaParameterOf(headers, 'charset'));
+  // A batch of reads has nothing to quote, and the quick check does.
+  const isPlain = text.length === body.length && !MAY_HAVE_RAW_KEY.test(text) && isJson(body, MAX_NESTING);
+  return isPlain ? text : quoteBodies(text);
 }
 
 const LISTS = ['requests', 'selections'];
 const RAW_KEYS = ['body', 'parameters'];
+const MAY_HAVE_RAW_KEY = /\\u|"(?:body|parameters)"/;
 
 function quoteBodies(text: string): string {
   const scanner = new Scanner(text);

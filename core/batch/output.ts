@@ -23,17 +23,24 @@ export async function* output(
   let empty = true;
   for await (const results of groups) {
     let pending: Chunk[] = [];
-    for (const result of results.flat()) {
-      pending.push(before);
-      before = encoding.separator;
-      empty = false;
-      for (const chunk of leaving(result).chunks) {
-        if (typeof chunk === 'string' || chunk.length < OWN_WRITE_BYTES) {
-          pending.push(chunk);
-        } else {
-          yield join(pending);
-          yield chunk;
-          pending = [];
+    const add = (chunk: Chunk): void => {
+      const last = pending.at(-1);
+      if (typeof chunk === 'string' && typeof last === 'string') pending[pending.length - 1] = last + chunk;
+      else pending.push(chunk);
+    };
+    for (const ofTask of results) {
+      for (const result of ofTask) {
+        add(before);
+        before = encoding.separator;
+        empty = false;
+        for (const chunk of leaving(result).chunks) {
+          if (typeof chunk === 'string' || chunk.length < OWN_WRITE_BYTES) {
+            add(chunk);
+          } else {
+            yield join(pending);
+            yield chunk;
+            pending = [];
+          }
         }
       }
     }

@@ -10,6 +10,13 @@ export function sizeOf(chunks: readonly Chunk[]): number {
 export function join(chunks: readonly Chunk[]): Buffer {
   const joined = Buffer.allocUnsafe(sizeOf(chunks));
   let at = 0;
-  for (const chunk of chunks) at += typeof chunk === 'string' ? joined.write(chunk, at) : chunk.copy(joined, at);
+  for (const chunk of chunks) {
+    if (typeof chunk === 'string') {
+      at += joined.write(chunk, at);
+    } else {
+      joined.set(chunk, at);
+      at += chunk.length;
+    }
+  }
   return joined;
 }

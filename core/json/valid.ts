@@ -76,8 +76,8 @@ const [IN_OBJECT, AFTER_FIELD] = list('}', (next) =>
   state({ [SPACE]: 'stay', '"': string(state({ [SPACE]: 'stay', ':': value(next) })) }),
 );
 
-/** Whether bytes are one JSON value, at any depth. Bytes beyond ASCII pass, inside strings. */
-export function isJson(bytes: Buffer): boolean {
+/** Whether bytes are one JSON value, nested no deeper than allowed. Bytes beyond ASCII pass, inside strings. */
+export function isJson(bytes: Buffer, maxDepth = Infinity): boolean {
   const [moves, length] = [table, bytes.length];
   const outer: State[] = [];
   // Each `| 0` lets the compiler keep a state in a register, which saves a third of the time.
@@ -91,7 +91,7 @@ export function isJson(bytes: Buffer): boolean {
       afterValue = (outer.pop() ?? END) | 0;
       current = afterValue;
     } else {
-      outer.push(afterValue);
+      if (outer.push(afterValue) > maxDepth) return false;
       afterValue = (current === OPEN_ARRAY ? AFTER_ITEM : AFTER_FIELD) | 0;
       current = (current === OPEN_ARRAY ? IN_ARRAY : IN_OBJECT) | 0;
     }

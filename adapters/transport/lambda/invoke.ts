@@ -48,17 +48,18 @@ function clientFor(functionName: string): LambdaClient {
   const known = clients.get(region);
   if (known) return known;
   const signer = signerWith(() => client.config.credentials());
-  // Left to itself the SDK tries three times, and a write could run as often.
   const client: LambdaClient = new LambdaClient({
     region,
-    maxAttempts: 1,
     requestHandler,
     signer,
     cacheMiddleware: true,
   });
+  const stack = client.middlewareStack;
+  // Left to itself the SDK tries three times, and a write could run as often. The signer's place is after this name.
+  stack.add((next) => next, { name: 'retryMiddleware', step: 'finalizeRequest', priority: 'high', override: true });
   // Nothing reads what these two work out for each request.
-  client.middlewareStack.remove('loggerMiddleware');
-  client.middlewareStack.remove('getUserAgentMiddleware');
+  stack.remove('loggerMiddleware');
+  stack.remove('getUserAgentMiddleware');
   clients.set(region, client);
   return client;
 }
