@@ -5,6 +5,7 @@ import { invoke, provideLambdaRuntime, restEvent } from '../support/lambda.ts';
 import { ADMIN, PASSWORD, startManaged } from '../support/semp.ts';
 import { startService } from '../support/service.ts';
 import { startTable } from '../support/stores.ts';
+import { until } from '../support/waiting.ts';
 
 provideLambdaRuntime();
 const { createHandler, createManagementHandler } = await import('../../index.ts');
@@ -82,6 +83,25 @@ test('format 1 of the managed config and of the counters is read', async () => {
   expect((await deployed()('GET', '/monitor/services/old/routes')).data).toMatchObject([
     { prefix: '/old', callCount: 2, averageLatencyMs: 4 },
   ]);
+});
+
+test('a gateway instance stores its counters every few seconds, not after each request', async () => {
+  const busy = await startService();
+  const config = only(busy, { name: 'busy', routes: [{ prefix: '/busy' }] });
+  const [semp, gateway] = [deployed(config), createHandler(config)];
+  const stored = async () => (await semp('GET', '/monitor/services/busy')).data.callCount;
+  const now = jest.spyOn(Date, 'now').mockReturnValue(Date.now());
+  for (let i = 0; i < 3; i++) await invoke(gateway, restEvent('GET', '/busy'));
+  expect(await stored()).toBe(1);
+
+  // As after a freeze, in which no timer runs.
+  now.mockReturnValue(Date.now() + 3000);
+  await invoke(gateway, restEvent('GET', '/busy'));
+  expect(await stored()).toBe(4);
+
+  await invoke(gateway, restEvent('GET', '/busy'));
+  now.mockRestore();
+  await until(async () => (await stored()) === 5);
 });
 
 test('a gateway instance counts its calls, follows a change within 10 seconds, and keeps its last config while the store is down', async () => {

@@ -47,7 +47,7 @@ function clientFor(functionName: string): LambdaClient {
   const region = functionName.startsWith('arn:') ? functionName.split(':')[3] : undefined;
   const known = clients.get(region);
   if (known) return known;
-  const signer = signerWith(() => client.config.credentials());
+  const signer = signerWith(() => client.config);
   const client: LambdaClient = new LambdaClient({
     region,
     requestHandler,

@@ -18,10 +18,10 @@ interface Credentials {
   readonly sessionToken?: string;
 }
 
-interface Signing {
-  readonly signingDate: Date;
-  readonly signingRegion: string;
-  readonly signingService: string;
+/** What the SDK's client has found out, and keeps fresh. */
+interface Identity {
+  credentials(): Promise<Credentials>;
+  region(): Promise<string>;
 }
 
 const SIGNED = /^(?:host|content-type|x-amz-.*)$/;
@@ -29,7 +29,7 @@ const SIGNED = /^(?:host|content-type|x-amz-.*)$/;
 const hmac = (key: Buffer, text: string): Buffer => createHmac('sha256', key).update(text).digest();
 
 /** Signature Version 4, for an `Invoke`. The SDK's signer serves any request, at several times the cost. */
-export function signerWith(credentials: () => Promise<Credentials>): LambdaClientConfig['signer'] {
+export function signerWith(identity: () => Identity): LambdaClientConfig['signer'] {
   let derived = { from: '', key: Buffer.alloc(0) as Buffer };
   const keyFor = (secret: string, scope: string): Buffer => {
     if (derived.from !== secret + scope)
@@ -37,11 +37,11 @@ export function signerWith(credentials: () => Promise<Credentials>): LambdaClien
     return derived.key;
   };
 
-  const sign = async (request: Request, { signingDate, signingRegion, signingService }: Signing): Promise<Request> => {
-    const { accessKeyId, secretAccessKey, sessionToken } = await credentials();
+  const sign = async (request: Request, { signingDate }: { signingDate: Date }): Promise<Request> => {
+    const { accessKeyId, secretAccessKey, sessionToken } = await identity().credentials();
     const { method, path, headers, body } = request;
     const time = signingDate.toISOString().replace(/[:-]|\.\d+/g, '');
-    const scope = `${time.slice(0, 8)}/${signingRegion}/${signingService}/aws4_request`;
+    const scope = `${time.slice(0, 8)}/${await identity().region()}/lambda/aws4_request`;
     headers['x-amz-date'] = time;
     if (sessionToken) headers['x-amz-security-token'] = sessionToken;
 
