@@ -8,6 +8,9 @@ const RECENT_MS = 30_000;
 /** Without a terminal, a line is printed this often. */
 const LOG_EVERY_MS = 10_000;
 
+/** After this long without a result, a rate would mislead. */
+const STALLED_MS = 8000;
+
 const number = (value: number): string => Math.round(value).toLocaleString('en');
 
 function timeOf(seconds: number): string {
@@ -22,15 +25,18 @@ export function describeJob({ id, status, request_counts: { total, completed, fa
 /** Shows a job's progress on standard error, and resolves to the job once it has ended. */
 export async function follow(first: ShownJob, api: JobsApi): Promise<ShownJob> {
   let samples: { readonly at: number; readonly done: number }[] = [];
-  let [job, loggedAt] = [first, Date.now()];
+  let [job, loggedAt, movedAt] = [first, Date.now(), Date.now()];
   for (let pauseMs = 100; isRunning(job); pauseMs = Math.min(1000, 2 * pauseMs)) {
     const { total, completed, failed } = job.request_counts;
     const [at, done] = [Date.now(), completed + failed];
+    if (done === 0 || done !== samples.at(-1)?.done) movedAt = at;
     samples = done === 0 ? [{ at, done }] : [...samples.filter((sample) => at - sample.at < RECENT_MS), { at, done }];
     const [oldest = { at, done }] = samples;
     const rate = (1000 * (done - oldest.done)) / Math.max(1, at - oldest.at);
-    const pace =
-      job.status === 'in_progress' && rate > 0
+    const isStalled = job.status === 'in_progress' && at - movedAt >= STALLED_MS;
+    const pace = isStalled
+      ? `no new result for ${timeOf((at - movedAt) / 1000)}`
+      : job.status === 'in_progress' && rate > 0
         ? `${rate < 10 ? rate.toFixed(1) : number(rate)}/s, ${timeOf((total - done) / rate)} left`
         : job.status.replace('_', ' ');
     const text = `${number(done)}/${number(total)}${failed > 0 ? `, ${number(failed)} failed` : ''}, ${pace}`;

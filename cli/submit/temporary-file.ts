@@ -4,6 +4,9 @@ import { join } from 'node:path';
 
 const WRITE_CHARACTERS = 64 * 1024;
 
+/** Each stays open until the process ends. Node would warn of one that it had to collect. */
+const opened: FileHandle[] = [];
+
 /** Holds calls on disk between checking and sending: the input may be longer than memory, and a pipe is read but once. */
 export class TemporaryFile {
   bytes = 0;
@@ -15,6 +18,7 @@ export class TemporaryFile {
     const file = await open(join(folder, 'calls'), 'w+', 0o600);
     // The open file outlives its name, so however the process ends, no copy of the calls stays behind.
     await rm(folder, { recursive: true }).catch(() => {});
+    opened.push(file);
     return new TemporaryFile(file);
   }
 

@@ -23,7 +23,7 @@ const ENDS = {
   unauthorized: {
     status: 'failed',
     code: 'batch_unauthorized',
-    why: `the job stopped after ${MAX_REFUSALS} calls in a row were not admitted; the credential that created it may have expired`,
+    why: `the job stopped after ${MAX_REFUSALS} calls in a row were not admitted; the credential that created it may have expired, or Sheaf's secret key has changed`,
   },
 } as const;
 
