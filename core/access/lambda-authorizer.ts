@@ -42,13 +42,14 @@ export function lambdaJudge(authorizer: Authorizer, ports: JudgePorts): Judge {
   const { type, identitySource, ttlSeconds, pattern } = authorizer;
   const cache = new AnswerCache<Verdict>(ports.clock);
   const expected = pattern === undefined ? undefined : new RegExp(`^(?:${pattern})$`);
+  const apiArnOf = apiArnBy(authorizer, ports.region);
   const hasSources = type === 'token' || identitySource !== undefined;
 
   return async (call, rule) => {
     const identity = hasSources ? identityOf(authorizer, call, rule) : [];
     if (identity instanceof Fault) return identity;
     if (expected && !expected.test(identity[0] ?? '')) return unauthorized(authorizer, 'the token has the wrong form');
-    const root = `${apiArn(authorizer, call, ports.region)}/${rule.method}`;
+    const root = `${apiArnOf(call)}/${rule.method}`;
     const arn = root + pathOf(call.uri);
     const ask = (): Promise<Verdict | Fault> => askFunction(authorizer, { call, rule, identity, arn }, ports);
 
@@ -56,16 +57,18 @@ export function lambdaJudge(authorizer: Authorizer, ports: JudgePorts): Judge {
     const key =
       type === 'token' ? `${identity[0]}` : hasSources && isCached ? JSON.stringify(identity) : wholeRequest(call);
     // A function that allows just the ARN that it was asked about would turn a star in the path into a wildcard.
-    let verdict = isCached && !/[*?]/.test(arn) ? await cache.get(call.scope, key, true, ask) : undefined;
+    const cached = isCached && !/[*?]/.test(arn) ? cache.get(call.scope, key, true, ask) : undefined;
+    let verdict = cached instanceof Promise ? await cached : cached;
     if (verdict instanceof Fault) return verdict;
+    let effect = verdict && effectOf(verdict.policy, root, call.uri);
     // Unless it has said what identifies a caller, a simple answer may be meant for one method and path alone.
     const isNarrow = verdict?.isSimple && !hasSources;
-    if (!verdict || (verdict.arn !== arn && (isNarrow || effectOf(verdict.policy, root, call.uri) === undefined)))
+    if (!verdict || (verdict.arn !== arn && (isNarrow || effect === undefined))) {
       verdict = await cache.get(call.scope, `${key}\n${arn}`, isCached, ask);
-    if (verdict instanceof Fault) return verdict;
-    return effectOf(verdict.policy, root, call.uri) === 'allow'
-      ? verdict.grant
-      : forbidden(authorizer, 'the call is not allowed');
+      if (verdict instanceof Fault) return verdict;
+      effect = effectOf(verdict.policy, root, call.uri);
+    }
+    return effect === 'allow' ? verdict.grant : forbidden(authorizer, 'the call is not allowed');
   };
 }
 
@@ -76,13 +79,12 @@ const wholeRequest = ({ headers, uri, scope }: Call): string =>
     Object(scope.caller.identity).sourceIp,
   ]);
 
-function apiArn({ api, function: name = '' }: Authorizer, { scope: { caller } }: Call, ownRegion: string): string {
-  const [, partition = 'aws', , region = ownRegion, account = caller.accountId ?? '000000000000'] = name.startsWith(
-    'arn:',
-  )
-    ? name.split(':')
-    : [];
-  return `arn:${partition}:execute-api:${region}:${account}:${api ?? `${caller.apiId ?? 'sheaf'}/${caller.stage ?? '$default'}`}`;
+/** Gives the ARN of the API that a call is for. The function's own ARN says where that is, if the config has it. */
+function apiArnBy({ api, function: name = '' }: Authorizer, ownRegion: string): (call: Call) => string {
+  const [, partition = 'aws', , region = ownRegion, account] = name.startsWith('arn:') ? name.split(':') : [];
+  const start = `arn:${partition}:execute-api:${region}`;
+  return ({ scope: { caller } }) =>
+    `${start}:${account ?? caller.accountId ?? '000000000000'}:${api ?? `${caller.apiId ?? 'sheaf'}/${caller.stage ?? '$default'}`}`;
 }
 
 /** A denial holds for every way in which a service could read the path, and an allowance only for the path as it is. */

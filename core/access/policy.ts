@@ -36,20 +36,31 @@ export interface Policy {
   readonly denied: readonly string[];
 }
 
+const [STAR, QUESTION_MARK] = [0x2a, 0x3f];
+
 /** `*` is any run of characters, slashes too, and `?` is one. It goes back only to the last star, so no pattern is slow. */
 export function matchesGlob(text: string, pattern: string): boolean {
-  let [at, next, star, resume] = [0, 0, -1, 0];
+  // Every call of a guarded route comes by here, so the part before the first wildcard is compared at one go.
+  const literal = pattern.search(/[*?]|$/);
+  if (text.slice(0, literal) !== pattern.slice(0, literal)) return false;
+  let at = literal;
+  let next = literal;
+  let star = -1;
+  let resume = 0;
   while (at < text.length) {
-    if (pattern[next] === '*') {
+    const wanted = pattern.charCodeAt(next);
+    if (wanted === STAR) {
       if (next === pattern.length - 1) return true;
-      [star, resume] = [next++, at];
-    } else if (pattern[next] === '?' || pattern[next] === text[at]) {
+      star = next++;
+      resume = at;
+    } else if (wanted === QUESTION_MARK || wanted === text.charCodeAt(at)) {
       at++;
       next++;
     } else if (star < 0) {
       return false;
     } else {
-      [at, next] = [++resume, star + 1];
+      at = ++resume;
+      next = star + 1;
     }
   }
   while (pattern[next] === '*') next++;
