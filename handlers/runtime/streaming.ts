@@ -48,7 +48,7 @@ async function write(reply: Reply, { kind, call, signal }: Invocation, responseS
     kind === 'direct'
       ? responseStream
       : awslambda.HttpResponseStream.from(responseStream, { ...preludeOf(reply, kind, call.method) });
-  /** Waits for something that never happens if the client leaves. */
+  /** Waits for an event of the stream, or for the client to leave, after which none comes. */
   const until = (listen: (done: () => void) => void): Promise<void> =>
     new Promise((resolve) => {
       const stopListening = onAbort(signal, resolve);
