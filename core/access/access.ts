@@ -80,7 +80,8 @@ export async function createAccess({ services, authorizers, limits }: Config, po
       if (grant instanceof Fault) return grant;
       first ??= grant;
     }
-    return first === call.grant ? call : { ...call, grant: first };
+    // A spread that adds a key is slow enough in Node 20 to show in the cost of a call.
+    return first === call.grant ? call : Object.assign({}, call, { grant: first });
   };
 
   const isGuarded = (call: Call): boolean => {

@@ -80,8 +80,9 @@ export function editHeaders(
 /** The methods that a call's headers ask its service to assume in place of the real one. */
 export function methodOverrides({ headers }: Call): string[] {
   const methods: string[] = [];
-  for (const [name, value] of headers) {
-    if (METHOD_OVERRIDE.test(name)) methods.push(...value.split(',').map((method) => method.trim().toUpperCase()));
+  for (const header of headers) {
+    if (METHOD_OVERRIDE.test(header[0]))
+      methods.push(...header[1].split(',').map((method) => method.trim().toUpperCase()));
   }
   return methods;
 }
