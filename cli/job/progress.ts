@@ -18,6 +18,12 @@ function timeOf(seconds: number): string {
   return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
 }
 
+function paceOf({ status }: ShownJob, rate: number, left: number, idleMs: number): string {
+  if (status !== 'in_progress') return status.replace('_', ' ');
+  if (idleMs >= STALLED_MS) return `no new result for ${timeOf(idleMs / 1000)}`;
+  return rate > 0 ? `${rate < 10 ? rate.toFixed(1) : number(rate)}/s, ${timeOf(left / rate)} left` : 'in progress';
+}
+
 export function describeJob({ id, status, request_counts: { total, completed, failed } }: ShownJob): string {
   return `${id}  ${status.padEnd(11)}  ${number(completed + failed)}/${number(total)} calls: ${number(completed)} succeeded, ${number(failed)} failed`;
 }
@@ -33,12 +39,7 @@ export async function follow(first: ShownJob, api: JobsApi): Promise<ShownJob> {
     samples = done === 0 ? [{ at, done }] : [...samples.filter((sample) => at - sample.at < RECENT_MS), { at, done }];
     const [oldest = { at, done }] = samples;
     const rate = (1000 * (done - oldest.done)) / Math.max(1, at - oldest.at);
-    const isStalled = job.status === 'in_progress' && at - movedAt >= STALLED_MS;
-    const pace = isStalled
-      ? `no new result for ${timeOf((at - movedAt) / 1000)}`
-      : job.status === 'in_progress' && rate > 0
-        ? `${rate < 10 ? rate.toFixed(1) : number(rate)}/s, ${timeOf((total - done) / rate)} left`
-        : job.status.replace('_', ' ');
+    const pace = paceOf(job, rate, total - done, at - movedAt);
     const text = `${number(done)}/${number(total)}${failed > 0 ? `, ${number(failed)} failed` : ''}, ${pace}`;
     if (isTerminal) drawBar(done / Math.max(1, total), text, failed > 0);
     if (!isTerminal && at - loggedAt >= LOG_EVERY_MS) {

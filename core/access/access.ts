@@ -15,7 +15,7 @@ import {
 import { Fault, messageOf } from '../http/errors.ts';
 import { withoutHeaders } from '../http/headers.ts';
 import type { Stores } from '../ports/store.ts';
-import { onAbort } from '../scheduling/abort.ts';
+import { whenAborted } from '../scheduling/abort.ts';
 import { outerPrincipal, sourceIpOf } from './caller.ts';
 import { iamJudge } from './iam-authorizer.ts';
 import type { Judge, JudgePorts } from './judge.ts';
@@ -119,9 +119,8 @@ export async function createAccess({ services, authorizers, limits }: Config, po
     });
     const account = { ...allowance, unspent: calls.length };
     accounts.set(scope, account);
-    const over = new Promise<void>((resolve) => (signal.aborted ? resolve() : onAbort(signal, resolve)));
     scope.unfinished.push(
-      over
+      whenAborted(signal)
         .then(() => (account.unspent < 0 ? quota.book(caller, -account.unspent, true) : undefined))
         .catch(storeFailed),
     );

@@ -10,6 +10,9 @@ export function onAbort(signal: AbortSignal, action: () => void): () => void {
   return () => actions.delete(action);
 }
 
+export const whenAborted = (signal: AbortSignal): Promise<void> =>
+  new Promise((resolve) => (signal.aborted ? resolve() : onAbort(signal, resolve)));
+
 function listenTo(signal: AbortSignal): Set<() => void> {
   const actions = new Set<() => void>();
   actionsBySignal.set(signal, actions);

@@ -1,5 +1,6 @@
 import type { Clock } from '../ports/clock.ts';
 import { onAbort } from './abort.ts';
+import { drain } from './drain.ts';
 import { Queue } from './queue.ts';
 import type { Semaphore } from './semaphore.ts';
 
@@ -135,8 +136,8 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
   }
 
   /** For tasks that keep their results themselves. */
-  async drained(): Promise<void> {
-    for await (const _ of this);
+  drained(): Promise<void> {
+    return drain(this);
   }
 
   #isStopped(): boolean {

@@ -6,6 +6,7 @@ import { Fault, messageOf } from '../../http/errors.ts';
 import { type HeaderList, listOf, mergeHeaders, withoutHeaders } from '../../http/headers.ts';
 import { jsonBytesOf } from '../../json/body.ts';
 import { checkJson } from '../../json/raw.ts';
+import { drain } from '../../scheduling/drain.ts';
 import { allowsStoring } from './fetch.ts';
 import type { Expansion, Resource, Root } from './tree.ts';
 import { Walk } from './walk.ts';
@@ -30,10 +31,6 @@ export async function expandToJson(expansion: Expansion, root: Root, level: numb
   });
   await expansion.call.scope.semaphore.releaseDuring(drain(walk));
   return jsonResult(expansion, root, walk.mayStore, walk.delta);
-}
-
-async function drain(walk: AsyncIterable<unknown>): Promise<void> {
-  for await (const _ of walk);
 }
 
 function whyNoJson(reply: Reply): string {

@@ -8,7 +8,8 @@ import { mediaParameterOf } from '../../http/media-type.ts';
 import { Lease, LeaseLost } from '../../ports/lease.ts';
 import type { Store } from '../../ports/store.ts';
 import { readStored } from '../../ports/stored-format.ts';
-import { onAbort } from '../../scheduling/abort.ts';
+import { whenAborted } from '../../scheduling/abort.ts';
+import { drain } from '../../scheduling/drain.ts';
 import { inclusionOf } from '../inclusion/parse.ts';
 import { IDEMPOTENCY_KEYS, type KeyRecord, keyRecord, MAX_KEPT_BYTES, sealReply, unsealReply } from './record.ts';
 
@@ -91,8 +92,11 @@ export async function once(
 
   const stream = recorded(reply.body, reply.stream, keep);
   // A client that leaves is the one most likely to repeat its request. What has been done is kept for it.
-  const over = new Promise<void>((resolve) => (signal.aborted ? resolve() : onAbort(signal, resolve)));
-  scope.unfinished.push(over.then(() => drain(stream)).finally(() => lease.close()));
+  scope.unfinished.push(
+    whenAborted(signal)
+      .then(() => drain(stream))
+      .finally(() => lease.close()),
+  );
   return { ...reply, stream };
 }
 
@@ -144,8 +148,4 @@ async function* recorded(
     yield chunk;
   }
   await keep(bytes <= MAX_KEPT_BYTES ? Buffer.concat(chunks) : undefined);
-}
-
-async function drain(stream: AsyncIterable<Buffer>): Promise<void> {
-  for await (const _ of stream);
 }
