@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join, resolve } from 'node:path';
 import { listen } from '../../examples/loopback.ts';
@@ -9,11 +9,9 @@ import { splitPrelude } from '../support/lambda.ts';
 import { until } from '../support/waiting.ts';
 
 const MODULES = resolve('tests/runtime/node_modules');
-export const NODE_24 = join(
-  MODULES,
-  readdirSync(MODULES).find((name) => /^node-(bin-)?(linux|darwin)-/.test(name)),
-  'bin/node',
-);
+/** `.ci/run` installs one in that folder. Without it, the suite itself must run under Node 24. */
+const INSTALLED = resolve('tests/runtime/.node/bin/node');
+export const NODE_24 = existsSync(INSTALLED) ? INSTALLED : process.execPath;
 
 /** Runs a handler under Lambda's own runtime client, with this process as the Runtime API. */
 export async function startFunction(root, handler, env = {}) {
