@@ -21,14 +21,16 @@ export function fromOpenApi(
       .map((key) => ({
         method: /^x-/i.test(key) ? 'ANY' : key.toUpperCase(),
         path,
-        operation: resolved(document, item[key]),
+        operation: { servers: item.servers, ...resolved(document, item[key]) } as Values,
       })),
   );
   const isPlain = !entries.some(({ operation }) => operation[`${EXTENSION}integration`]);
   const operations = entries.map(({ method, path, operation }) => ({
     method,
     path,
-    ...servingOf(method, operation, { document, url, isPlain }),
+    ...(isPlain && hasOwnServer(operation, document)
+      ? leftOut('it has a server of its own; add a service for that server')
+      : servingOf(method, operation, { document, url, isPlain })),
   }));
   const elsewhere = items
     .filter(({ item }) => item.$ref)
@@ -44,6 +46,12 @@ export function fromOpenApi(
     operations: [...operations, ...elsewhere],
     resources: isPlain ? resourcesIn(document) : undefined,
   };
+}
+
+function hasOwnServer(operation: Values, document: Values): boolean {
+  const urlsOf = ({ servers }: Values): unknown[] => listIn(servers).map((server) => objectIn(server).url);
+  const own = urlsOf(operation);
+  return own.length > 0 && !own.includes(urlsOf(document)[0]);
 }
 
 /** The address that the file gives, if a config can have it. */

@@ -165,3 +165,24 @@ test.each([
   const { outcomes } = imported(exported({ '/cows': { get: calls('a', needs('key')) } }, top));
   expect(outcomes).toEqual([outcome('left out', '--url')]);
 });
+
+test('a route that lives on another server is left out', () => {
+  const [own, other] = [{ url: 'https://barn.example' }, { url: 'https://uploads.barn.example' }];
+  const { outcomes } = imported(
+    {
+      openapi: '3.0.1',
+      servers: [own],
+      paths: {
+        '/cows': { get: { servers: [other, own] }, post: { servers: [other] } },
+        '/photos': { servers: [other], get: {}, put: { servers: [own] } },
+      },
+    },
+    own.url,
+  );
+  expect(outcomes.map(({ route, kind }) => `${route}: ${kind}`)).toEqual([
+    'GET /cows: url',
+    'POST /cows: left out',
+    'GET /photos: left out',
+    'PUT /photos: url',
+  ]);
+});
