@@ -14,7 +14,9 @@ import {
 } from '../http/call.ts';
 import { Fault, messageOf } from '../http/errors.ts';
 import { withoutHeaders } from '../http/headers.ts';
+import { countCall } from '../http/request-stats.ts';
 import type { Stores } from '../ports/store.ts';
+import type { Router } from '../routing/router.ts';
 import { whenAborted } from '../scheduling/abort.ts';
 import { outerPrincipal, sourceIpOf } from './caller.ts';
 import { iamJudge } from './iam-authorizer.ts';
@@ -58,7 +60,8 @@ interface Account extends Allowance {
   unspent: number;
 }
 
-export async function createAccess({ services, authorizers, limits }: Config, ports: AccessPorts): Promise<Access> {
+export async function createAccess(config: Config, router: Router, ports: AccessPorts): Promise<Access> {
+  const { services, authorizers, limits } = config;
   const rulesFor = createRules(services);
   const byName = new Map<string, Judge>();
   for (const authorizer of authorizers) byName.set(authorizer.name, await judgeOf(authorizer, ports));
@@ -126,6 +129,12 @@ export async function createAccess({ services, authorizers, limits }: Config, po
     );
   };
 
+  const refuse = (call: Call, fault: Fault): Reply => {
+    const [match, reply] = [router(call.method, call.uri), replyOf(fault)];
+    if (match) countCall(call.scope.stats, match, reply, 0);
+    return reply;
+  };
+
   const wrap: Access['wrap'] = (send) => async (call, signal) => {
     if (call.role === 'undo' || call.role === 'snapshot') {
       // Nobody judges Sheaf's own calls, so no header of the caller's may point one elsewhere.
@@ -133,11 +142,11 @@ export async function createAccess({ services, authorizers, limits }: Config, po
       return call.role === 'snapshot' && isGuarded(own) ? withoutContent(await send(own, signal)) : send(own, signal);
     }
     const account = quota && accounts.get(call.scope);
-    if (account && account.unspent + account.left <= 0) return replyOf(quota.refusal(1, account.endsAt));
+    if (account && account.unspent + account.left <= 0) return refuse(call, quota.refusal(1, account.endsAt));
     if (account) account.unspent--;
     // A unit has had its write judged before it took the snapshot.
     const judged = call.role === 'write' ? call : await authorize(call);
-    return judged instanceof Fault ? replyOf(judged) : send(judged, signal);
+    return judged instanceof Fault ? refuse(call, judged) : send(judged, signal);
   };
 
   return { authorize, principalOf, identify, admit, wrap };

@@ -2,10 +2,9 @@ import { authorizerOf, patternOf } from '../config/route-key.ts';
 import type { Service } from '../config/schema.ts';
 import type { Call } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
-import { methodOverrides } from '../http/forwarding.ts';
-import { mediaTypeOf } from '../http/media-type.ts';
-import { leadsOutside, nameOf, normalPath, parametersOf, pathOf, valueIn } from '../http/uri.ts';
+import { leadsOutside, normalPath, pathOf } from '../http/uri.ts';
 import { type Match, routeTable } from '../routing/router.ts';
+import { overridesIn } from './method-overrides.ts';
 import { FORMAT_SUFFIX, foldCase, isPlainPath, readingsOf } from './readings.ts';
 
 /** A guarded route that a call may reach, and the method and URI by which. */
@@ -75,19 +74,4 @@ export function createRules(services: readonly Service[]): RulesFor {
     }
     return rules;
   };
-}
-
-const METHOD_PART = /\bname="?_method"?(?:;.{0,200})?\r?\n(?:.{1,200}\r?\n){0,8}\r?\n(\w+)/gi;
-
-/** Several frameworks take a POST's `_method`, in its query or its form, for the real one. Of two, some take the last. */
-function overridesIn(call: Call): string[] {
-  const methods = methodOverrides(call);
-  if (call.method !== 'POST') return methods;
-  const type = mediaTypeOf(call.headers);
-  // Rack takes a body without a type for a form.
-  const form = type === '' || type === 'application/x-www-form-urlencoded' ? `?${call.body}` : '';
-  const fields = [call.uri, form].flatMap(parametersOf).filter((field) => nameOf(field) === '_method');
-  const parts = type === 'multipart/form-data' ? [...call.body.toString('latin1').matchAll(METHOD_PART)] : [];
-  const named = [...fields.map(valueIn), ...parts.map(([, method = '']) => method)];
-  return [...new Set([...methods, ...named.map((method) => method.toUpperCase())])];
 }

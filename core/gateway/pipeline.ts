@@ -21,7 +21,7 @@ export async function createPipeline(config: Config, ports: PipelinePorts): Prom
   const router = createRouter(config.services);
   const { limits, disabledDialects } = config;
   const access = restricts(config)
-    ? await (await import('../access/access.ts')).createAccess(config, ports)
+    ? await (await import('../access/access.ts')).createAccess(config, router, ports)
     : undefined;
   const authorize = access?.authorize;
   const dispatch = toServices(router, limits, ports);

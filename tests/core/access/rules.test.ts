@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { createRules } from '../../../core/access/rules.ts';
 import { parseConfig } from '../../../core/config/parse.ts';
@@ -22,6 +23,7 @@ function guardsOf(routes) {
 
 const guards = guardsOf([{ path: '/admin' }, { method: 'DELETE', path: '/todos/{id}' }]);
 const METHOD_PART = '--b\r\nContent-Disposition: form-data; name="_method"\r\n\r\nDELETE\r\n--b--';
+const JSON_TYPE = { 'Content-Type': 'application/json' };
 const FORM = { 'Content-Type': 'application/x-www-form-urlencoded' };
 
 test.each([
@@ -55,9 +57,20 @@ test.each([
   ['/todos/1', { body: '_method=DELETE' }],
   ['/todos/1', { headers: { 'Content-Type': 'multipart/form-data; boundary=b' }, body: METHOD_PART }],
   ['/todos/1', { headers: FORM, body: 'a=1&_method=delete' }],
+  ['/todos/1', { headers: { ...FORM, 'Content-Encoding': 'gzip' }, body: gzipSync('_method=DELETE') }],
+  ['/todos/1', { headers: JSON_TYPE, body: '{"a": 1, "_method": "delete"}' }],
+  ['/todos/1', { headers: JSON_TYPE, body: '\ufeff{"\\u005fmethod": ["DELETE"]}' }],
+  ['/todos/1', { headers: JSON_TYPE, body: Buffer.from('{"_method": "DELETE"}', 'utf16le') }],
 ])('a POST to %s with %j gets the rule of the DELETE', (uri, call) => {
   expect(guards(uri, { method: 'POST', ...call })).toEqual(['/todos/{id}']);
 });
+
+test.each(['{"note": {"_method": "DELETE"}}', '{"note": "_method=DELETE"}', '{"_method": 7}', '{"_method"'])(
+  'a POST of the JSON %s stays a POST',
+  (body) => {
+    expect(guards('/todos/1', { method: 'POST', headers: JSON_TYPE, body })).toEqual([]);
+  },
+);
 
 test.each(['X-Original-URL', 'X-Rewrite-URL'])('a call gets the rule of the path in its %s', (name) => {
   expect(guards('/other', { headers: { [name]: '/Admin?x=1' } })).toEqual(['/admin']);

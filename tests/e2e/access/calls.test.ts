@@ -218,3 +218,15 @@ describe('a unit', () => {
     ]);
   });
 });
+
+test('a call that is refused counts as never sent', async () => {
+  const refused = async () =>
+    Number(
+      /calls_total\{service="main",outcome="never_sent"\} (\d+)/.exec(
+        (await gateway.send('/_sheaf/metrics')).text,
+      )?.[1] ?? 0,
+    );
+  const before = await refused();
+  await gateway.submit({ requests: [get('/a'), get('/secret'), get('/notes')] }, as('guest'));
+  expect((await refused()) - before).toBe(2);
+});
