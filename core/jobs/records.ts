@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import type { Limits } from '../config/schema.ts';
 import { backoff, sleep } from '../ports/clock.ts';
 import { readStored } from '../ports/stored-format.ts';
 import type { JobPorts } from './ports.ts';
@@ -21,6 +22,8 @@ export const fileRecord = v.object({
   blobs: v.array(blob),
   /** For an upload that is complete: the file that it has become. */
   fileId: v.optional(v.string()),
+  /** For an upload: how long its file is to be kept, if the caller has said. */
+  keepSeconds: v.optional(v.number()),
 });
 
 export const STATUSES = [
@@ -50,6 +53,8 @@ export const jobRecord = v.object({
   /** Fixed at the start, so that every check of the file splits it alike, whatever the config is by then. */
   maxLanes: v.number(),
   callsPerSecond: v.optional(v.number()),
+  /** How long its results are to be kept, if the caller has said. */
+  keepSeconds: v.optional(v.number()),
   /** When no more calls start. */
   dueAt: v.number(),
   status: v.picklist(STATUSES),
@@ -112,6 +117,8 @@ type Owned = Pick<Job, 'owner' | 'id'>;
 /** In the store. An owner is a digest. */
 export const keys = {
   file: (owner: string, id = ''): string => `file-${owner}-${id}`,
+  /** A file's record without its blobs, for a while after it was deleted. A list may still be paged from its id. */
+  deleted: (owner: string, id: string): string => `deleted-${owner}-${id}`,
   upload: (owner: string, id = ''): string => `upload-${owner}-${id}`,
   job: (owner: string, id = ''): string => `job-${owner}-${id}`,
   /** There while a job has not ended, so that recovery need not read those that have. */
@@ -129,6 +136,10 @@ export const blobKeys = {
     `work/${id}/${lane}-${window}-${takeovers.filter((taken) => taken === window).length}`,
   folder: (fileOrUploadId: string): string => `files/${fileOrUploadId}`,
 };
+
+/** A caller may have its files kept for less time than the operator's limit, and not for more. */
+export const expiryOf = (now: number, { jobKeepSeconds }: Limits, keepSeconds = Infinity): number =>
+  now + Math.min(jobKeepSeconds, keepSeconds) * 1000;
 
 export const hasEnded = ({ status }: Job): boolean => STATUSES.indexOf(status) >= STATUSES.indexOf('completed');
 

@@ -34,5 +34,5 @@ export async function removeExpiredJobs({ store, blobs, clock }: JobPorts): Prom
     if (!file.fileId) await removeContent(file, blobs);
     await store.remove(key, revision);
   }
-  await sweepExpired(store, 'job-', clock);
+  for (const prefix of ['job-', 'deleted-']) await sweepExpired(store, prefix, clock);
 }

@@ -20,7 +20,7 @@ import {
 } from '../records.ts';
 import { sealCaller } from '../sealing.ts';
 import { checkStored, ownFile } from './files.ts';
-import { type ApiRequest, bodyOf, type Endpoint, notFound, ok, page, seconds } from './request.ts';
+import { type ApiRequest, bodyOf, type Endpoint, expiresAfter, notFound, ok, page, seconds } from './request.ts';
 
 const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 const windowMs = (text: string): number => parseInt(text, 10) * (UNIT_MS[text.slice(-1)] ?? NaN);
@@ -37,6 +37,7 @@ const creation = v.object({
     ),
     '24h',
   ),
+  output_expires_after: expiresAfter,
   metadata: v.nullish(
     v.pipe(
       dictionary(
@@ -114,6 +115,7 @@ export const createJob: Endpoint = async (request) => {
     input_file_id: fileId,
     endpoint,
     completion_window: completionWindow,
+    output_expires_after: keep,
     metadata: given,
   } = bodyOf(creation, call);
   const metadata = given ? Object.entries(given).sort() : null;
@@ -145,6 +147,7 @@ export const createJob: Endpoint = async (request) => {
     completionWindow,
     metadata,
     ...pace,
+    keepSeconds: keep?.seconds,
     maxLanes: Math.ceil(pace.concurrency / request.limits.maxThreads),
     dueAt: now + windowMs(completionWindow),
     status: 'validating',

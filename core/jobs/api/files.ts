@@ -2,10 +2,11 @@ import { NO_BODY } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
 import { type Header, headerOf } from '../../http/headers.ts';
 import { parameterOf } from '../../http/uri.ts';
+import { validate } from '../../json/validation.ts';
 import { contentOf, removeContent } from '../content.ts';
-import { blobKeys, type FileRecord, fileRecord, keys, list, read, remove } from '../records.ts';
+import { blobKeys, expiryOf, type FileRecord, fileRecord, keys, list, read, remove } from '../records.ts';
 import { formOf } from './form.ts';
-import { type ApiRequest, type Endpoint, notFound, ok, page, seconds } from './request.ts';
+import { type ApiRequest, type Endpoint, expiresAfter, notFound, ok, page, seconds } from './request.ts';
 
 export const shownFile = ({ id, bytes, createdAt, expiresAt, filename, purpose }: FileRecord): object => ({
   id,
@@ -59,9 +60,11 @@ export const createFile: Endpoint = async (request) => {
   if (!file) throw new Fault('missingField', 'file: is required');
   const [id, createdAt, bytes] = [newId('file-', request), clock.now(), file.content.length];
   const key = `${blobKeys.folder(id)}/content`;
+  const asked = form.get('expires_after[seconds]')?.content.toString();
+  const keep = validate(expiresAfter, asked && { seconds: Number(asked) }, 'expires_after', 'expires_after.');
   const record: FileRecord = {
     version: 1,
-    expiresAt: createdAt + limits.jobKeepSeconds * 1000,
+    expiresAt: expiryOf(createdAt, limits, keep?.seconds),
     id,
     createdAt,
     filename: (file.filename ?? 'file').slice(0, 255),
@@ -77,8 +80,10 @@ export const createFile: Endpoint = async (request) => {
   return ok(shownFile(record));
 };
 
+const FILE_ID = /^[\w-]{1,80}$/;
+
 export async function ownFile(id: string, request: ApiRequest): Promise<FileRecord> {
-  const file = /^[\w-]{1,80}$/.test(id) ? await read(fileRecord, keys.file(request.owner, id), request) : undefined;
+  const file = FILE_ID.test(id) ? await read(fileRecord, keys.file(request.owner, id), request) : undefined;
   if (!file) throw notFound('file', id);
   return file;
 }
@@ -90,12 +95,20 @@ export const listFiles: Endpoint = async (request) => {
   const files = (await list(fileRecord, keys.file(request.owner), request)).filter(
     (file) => file.purpose === (purpose ?? file.purpose),
   );
-  return page(request.call, files, ({ createdAt }) => createdAt, shownFile);
+  const after = parameterOf(request.call.uri, 'after') ?? '';
+  const isGone = FILE_ID.test(after) && !files.some(({ id }) => id === after);
+  const deleted = isGone ? await read(fileRecord, keys.deleted(request.owner, after), request) : undefined;
+  return page(request.call, deleted ? [...files, deleted] : files, ({ createdAt }) => createdAt, shownFile);
 };
 
+const CURSOR_MS = 600_000;
+
 export const deleteFile: Endpoint = async (request) => {
-  const { id, owner, blobs } = request;
-  await removeContent(await ownFile(id, request), blobs);
+  const { id, owner, blobs, store, clock } = request;
+  const file = await ownFile(id, request);
+  await removeContent(file, blobs);
+  const deleted: FileRecord = { ...file, filename: '', blobs: [], expiresAt: clock.now() + CURSOR_MS };
+  await store.put(keys.deleted(owner, id), JSON.stringify(deleted), undefined);
   await remove(keys.file(owner, id), request);
   return ok({ id, object: 'file', deleted: true });
 };

@@ -1,4 +1,4 @@
-import type * as v from 'valibot';
+import * as v from 'valibot';
 import type { Limits } from '../../config/schema.ts';
 import { type Call, jsonReply, type Reply } from '../../http/call.ts';
 import { decodeText } from '../../http/charset.ts';
@@ -7,7 +7,7 @@ import { Fault } from '../../http/errors.ts';
 import { isJsonType, mediaParameterOf, mediaTypeOf } from '../../http/media-type.ts';
 import { parameterOf } from '../../http/uri.ts';
 import { checkJson } from '../../json/raw.ts';
-import { validate } from '../../json/validation.ts';
+import { integer, validate } from '../../json/validation.ts';
 import type { JobPorts } from '../ports.ts';
 
 /** One request to the API of jobs. */
@@ -21,6 +21,9 @@ export interface ApiRequest extends JobPorts {
 }
 
 export type Endpoint = (request: ApiRequest) => Promise<Reply>;
+
+/** OpenAI's `expires_after`. Its `anchor` is always the file's creation. */
+export const expiresAfter = v.nullish(v.object({ seconds: integer(1, Infinity) }));
 
 const MAX_JSON_BYTES = 256 * 1024;
 

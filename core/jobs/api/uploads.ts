@@ -1,10 +1,12 @@
+import { createHash } from 'node:crypto';
 import * as v from 'valibot';
 import { Fault } from '../../http/errors.ts';
 import { integer } from '../../json/validation.ts';
-import { blobKeys, type FileRecord, fileRecord, keys, read, remove, update } from '../records.ts';
+import { contentOf } from '../content.ts';
+import { blobKeys, expiryOf, type FileRecord, fileRecord, keys, read, remove, update } from '../records.ts';
 import { newId, ownFile, reserve, shownFile } from './files.ts';
 import { formOf } from './form.ts';
-import { type ApiRequest, bodyOf, type Endpoint, notFound, ok, seconds } from './request.ts';
+import { type ApiRequest, bodyOf, type Endpoint, expiresAfter, notFound, ok, seconds } from './request.ts';
 
 // The way past the size of one request. S3's own parts must have 5 MiB, which is more than Lambda takes, so each is a blob.
 
@@ -15,8 +17,9 @@ const announcement = v.object({
   bytes: integer(0, Infinity),
   filename: v.pipe(v.string(), v.maxLength(255, 'must be at most 255 characters long')),
   purpose: v.optional(v.string(), 'batch'),
+  expires_after: expiresAfter,
 });
-const completion = v.object({ part_ids: v.array(v.string()) });
+const completion = v.object({ part_ids: v.array(v.string()), md5: v.nullish(v.string()) });
 
 const shownUpload = (upload: FileRecord, status: string, file?: FileRecord): object => ({
   ...shownFile(upload),
@@ -35,12 +38,14 @@ const isComplete = (): Fault => new Fault('invalidField', 'the upload is complet
 
 export const createUpload: Endpoint = async (request) => {
   const [id, createdAt] = [newId('upload_', request), request.clock.now()];
+  const { expires_after: keep, ...announced } = bodyOf(announcement, request.call);
   const upload: FileRecord = {
     version: 1,
     expiresAt: createdAt + OPEN_MS,
     id,
     createdAt,
-    ...bodyOf(announcement, request.call),
+    ...announced,
+    keepSeconds: keep?.seconds,
     blobs: [],
   };
   await reserve(keys.upload(request.owner, id), upload, request);
@@ -68,11 +73,20 @@ export const addPart: Endpoint = async (request) => {
   return ok({ id: partId, object: 'upload.part', created_at: seconds(clock.now()), upload_id: id });
 };
 
+async function checkDigest(file: FileRecord, md5: string, { blobs }: ApiRequest): Promise<void> {
+  const hash = createHash('md5');
+  for await (const chunk of contentOf(file, blobs)) hash.update(chunk);
+  const digest = hash.digest();
+  if (md5.toLowerCase() !== digest.toString('hex') && md5 !== digest.toString('base64'))
+    throw new Fault('invalidField', `md5: is not that of the parts, which is ${digest.toString('hex')}`);
+}
+
 export const completeUpload: Endpoint = async (request) => {
   const { id, owner, limits, clock, store } = request;
   const upload = await ownUpload(request);
   const byId = new Map(upload.blobs.map((part) => [part.key.slice(part.key.lastIndexOf('/') + 1), part]));
-  const blobs = bodyOf(completion, request.call).part_ids.map((partId, index) => {
+  const { part_ids: partIds, md5 } = bodyOf(completion, request.call);
+  const blobs = partIds.map((partId, index) => {
     const part = byId.get(partId);
     if (!part) throw new Fault('invalidField', `part_ids[${index}]: is no part of this upload`);
     return part;
@@ -91,8 +105,9 @@ export const completeUpload: Endpoint = async (request) => {
     id: fileId,
     blobs,
     createdAt: clock.now(),
-    expiresAt: clock.now() + limits.jobKeepSeconds * 1000,
+    expiresAt: expiryOf(clock.now(), limits, upload.keepSeconds),
   };
+  if (md5) await checkDigest(file, md5, request);
   if (!upload.fileId) await store.put(keys.file(owner, fileId), JSON.stringify(file), undefined);
   await update(fileRecord, keys.upload(owner, id), (current) => ({ ...current, fileId }), request);
   return ok(shownUpload(upload, 'completed', await ownFile(fileId, request)));

@@ -1,6 +1,7 @@
 import { MissingBlob } from '../../ports/blobs.ts';
 import {
   blobKeys,
+  expiryOf,
   type FileRecord,
   hasEnded,
   type Job,
@@ -115,7 +116,7 @@ async function saveFile(
   await blobs.put(key, counted());
   const file: FileRecord = {
     version: 1,
-    expiresAt: await expiry(work),
+    expiresAt: await expiry(work, job.keepSeconds),
     id,
     createdAt: clock.now(),
     filename: `${job.id}_${kind}.jsonl`,
@@ -127,8 +128,8 @@ async function saveFile(
   return id;
 }
 
-const expiry = async ({ clock, pipeline }: Work): Promise<number> =>
-  clock.now() + (await pipeline()).config.limits.jobKeepSeconds * 1000;
+const expiry = async ({ clock, pipeline }: Work, keepSeconds?: number): Promise<number> =>
+  expiryOf(clock.now(), (await pipeline()).config.limits, keepSeconds);
 
 /** The same write that ends a job erases its caller's headers. */
 export async function end(

@@ -1,4 +1,4 @@
-import { randomUUID } from 'node:crypto';
+import { createHash, randomUUID } from 'node:crypto';
 import { toFile } from 'openai';
 import { allow, answer, deny, startFunctions } from '../../support/access.ts';
 import { only, startGateway } from '../../support/gateway.ts';
@@ -24,8 +24,8 @@ beforeEach(() => {
   ({ openai } = client);
 });
 
-const announce = (bytes) =>
-  openai.uploads.create({ bytes, filename: 'calls.jsonl', mime_type: 'application/jsonl', purpose: 'batch' });
+const announce = (bytes, more = {}) =>
+  openai.uploads.create({ bytes, filename: 'calls.jsonl', mime_type: 'application/jsonl', purpose: 'batch', ...more });
 const addPart = async ({ id }, bytes) => openai.uploads.parts.create(id, { data: await toFile(bytes) });
 
 test("OpenAI's client runs a job of any methods, and failures go to the error file", async () => {
@@ -98,6 +98,36 @@ test('files and jobs are listed in pages, and a file can be read in ranges and d
   expect([range.status, await range.text()]).toEqual([206, 'custom_id']);
   expect((await openai.files.delete(files[0].id)).deleted).toBe(true);
   expect(await refusalOf(openai.files.retrieve(files[0].id))).toBe(404);
+});
+
+test('a list can be paged through while its files are deleted', async () => {
+  for (let count = 0; count < 5; count++) await client.upload(reads(1));
+  for await (const { id } of openai.files.list({ limit: 2 })) await openai.files.delete(id);
+  expect(await collect(openai.files.list())).toEqual([]);
+  expect(await refusalOf(openai.files.list({ after: 'file-never' }))).toBe(400);
+});
+
+test("an upload's md5 is checked", async () => {
+  const bytes = Buffer.from(jsonl(reads(1)));
+  const upload = await announce(bytes.length);
+  const { id } = await addPart(upload, bytes);
+  const complete = (of, form) =>
+    openai.uploads.complete(upload.id, { part_ids: [id], md5: createHash('md5').update(of).digest(form) });
+  expect(await refusalOf(complete('another', 'hex'))).toBe(400);
+  for (const form of ['hex', 'base64']) expect((await complete(bytes, form)).status).toBe('completed');
+});
+
+test.each([
+  [3600, 3600],
+  [2_592_000, 604_800],
+])('a file, an upload and results that should expire after %i seconds do so after %i', async (seconds, kept) => {
+  const [bytes, after] = [Buffer.from(jsonl(reads(1))), { anchor: 'created_at', seconds }];
+  const file = await openai.files.create({ file: await toFile(bytes), purpose: 'batch', expires_after: after });
+  const upload = await announce(bytes.length, { expires_after: after });
+  const uploaded = await openai.uploads.complete(upload.id, { part_ids: [(await addPart(upload, bytes)).id] });
+  const job = await client.ended(await client.create(file, { output_expires_after: after }));
+  for (const one of [file, uploaded.file, await openai.files.retrieve(job.output_file_id)])
+    expect(Math.abs(one.expires_at - one.created_at - kept)).toBeLessThanOrEqual(1);
 });
 
 test('with another credential, or none, all that a caller has made is 404', async () => {
