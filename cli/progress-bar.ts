@@ -11,9 +11,11 @@ export const paint = (colour: keyof typeof COLOURS, text: string): string =>
 
 export function drawBar(share: number, text: string, hasFailures: boolean): void {
   if (!isTerminal) return;
-  const cells = Math.max(0, Math.min(BAR_CELLS, (process.stderr.columns || 80) - text.length - 2));
+  // A line that wraps could not be drawn over.
+  const width = (process.stderr.columns || 80) - 2;
+  const cells = Math.max(0, Math.min(BAR_CELLS, width - text.length));
   const bar = '█'.repeat(Math.floor(cells * share)).padEnd(cells, '░');
-  process.stderr.write(`\r${paint(hasFailures ? 'red' : 'green', bar)} ${text}\x1b[K`);
+  process.stderr.write(`\r${paint(hasFailures ? 'red' : 'green', bar)} ${text.slice(0, width)}\x1b[K`);
   isShown = true;
 }
 

@@ -12,3 +12,7 @@ export interface ShownJob {
 
 export const isRunning = ({ status }: ShownJob): boolean =>
   ['validating', 'in_progress', 'cancelling', 'finalizing'].includes(status);
+
+/** The API counts the calls that a job never got to among those that have failed. */
+export const failedMeans = (job: ShownJob): string =>
+  isRunning(job) || job.status === 'completed' ? 'failed' : 'failed or never sent';

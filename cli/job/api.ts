@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type HttpOptions, headersFor } from '../../client/http.ts';
-import { failureOf } from '../../client/transport.ts';
+import { BatchFailed, failureOf } from '../../client/transport.ts';
 import { codeOf, messageOf } from '../../core/http/errors.ts';
 import { JOBS_ROOT } from '../../core/jobs/names.ts';
 
@@ -29,6 +29,13 @@ export class JobsApi {
     return JSON.parse(
       (await this.#send('POST', path, json && { type: 'application/json', body: JSON.stringify(json) })).toString(),
     );
+  }
+
+  /** One that has gone already is no failure. */
+  async deleteFile(id: string): Promise<void> {
+    await this.#send('DELETE', `/files/${id}`).catch((error: unknown) => {
+      if (!(error instanceof BatchFailed && error.status === 404)) throw error;
+    });
   }
 
   /** Resolves to the file's id. */

@@ -1,22 +1,23 @@
 import { basename } from 'node:path';
-import type { ShownJob } from '../../client/job.ts';
+import { isRunning, type ShownJob } from '../../client/job.ts';
 import { BatchFailed } from '../../client/transport.ts';
+import { messageOf } from '../../core/http/errors.ts';
 import { printable, suggest } from '../../core/json/validation.ts';
 import { type Command, type Flags, UsageError } from '../command.ts';
 import { clearLine, drawBar } from '../progress-bar.ts';
 import { connectionOf } from '../submit/connection.ts';
-import { openFailed } from '../submit/failed-file.ts';
+import { checkFailed } from '../submit/failed-file.ts';
 import { withLines } from '../submit/source.ts';
 import { JobsApi, PART_BYTES } from './api.ts';
 import { asJobFile } from './input.ts';
 import { describeJob, follow } from './progress.ts';
-import { printResults } from './results.ts';
+import { printResults, writeFailed } from './results.ts';
 
 const FLAGS = {
   url: ['URL', "The gateway's base URL"],
   sigv4: ['REGION', 'Sign the requests with your AWS credentials'],
   header: ['"NAME: VALUE"', 'A header for every call, and to show whose job it is; may be repeated'],
-  concurrency: ['NUMBER', "For run: the most calls in flight (default: the gateway's maxThreads)"],
+  concurrency: ['NUMBER', "For run: the most calls in flight (default: a submit body's threads, or maxThreads)"],
   'calls-per-second': ['NUMBER', 'For run: the pace (default: none)'],
   window: ['TIME', 'For run: when the job expires, such as 30m or 3d (default: 24h)'],
   encoding: ['NAME', 'For run: the encoding of a file that is neither UTF-8 nor UTF-16'],
@@ -41,31 +42,41 @@ function show(job: ShownJob, write = console.log): number {
 
 async function run(session: Session): Promise<number> {
   const { api, flags, argument } = session;
-  const file = await withLines(argument, flags.encoding, asJobFile);
-  const failed = flags.failed === undefined ? undefined : openFailed(flags.failed, argument);
+  const { file, threads } = await withLines(argument, flags.encoding, asJobFile);
+  if (flags.failed !== undefined) checkFailed(flags.failed);
   const fileId = await api.upload(basename(argument), file.bytes, file.chunks(PART_BYTES), (sent) =>
     drawBar(sent / file.bytes, 'uploading', false),
   );
-  const metadata = { concurrency: flags.concurrency, calls_per_second: flags['calls-per-second'] };
-  const job = await api.post<ShownJob>('/batches', {
-    input_file_id: fileId,
-    endpoint: '/',
-    completion_window: flags.window ?? '24h',
-    metadata,
-  });
   clearLine();
+  const metadata = { concurrency: flags.concurrency ?? threads, calls_per_second: flags['calls-per-second'] };
+  const creation = { input_file_id: fileId, endpoint: '/', completion_window: flags.window ?? '24h', metadata };
+  const job = await api.post<ShownJob>('/batches', creation).catch(async (error: unknown) => {
+    if (isRefusal(error)) await api.deleteFile(fileId).catch(() => {});
+    throw error;
+  });
   console.error(`Started ${job.id}.`);
-  return finish(job, session, failed);
+  return finish(job, session, file.chunks());
 }
 
-/** Waits for the end, and prints the results. */
-async function finish(
-  started: ShownJob,
-  { api, flags, hasHeaders }: Session,
-  failed: ReturnType<typeof openFailed> | undefined,
-): Promise<number> {
+async function results(session: Session): Promise<number> {
+  const job = await jobOf(session);
+  if (session.flags.failed !== undefined) checkFailed(session.flags.failed);
+  return finish(job, session, session.api.download(job.input_file_id));
+}
+
+const isRefusal = (error: unknown): error is BatchFailed =>
+  error instanceof BatchFailed && [400, 404, 413].includes(error.status ?? 0);
+
+const forShell = (word: string): string =>
+  /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+
+/** Waits for the end, and prints the results. `input` is read only if the failed calls are asked for. */
+async function finish(started: ShownJob, session: Session, input: AsyncIterable<Buffer>): Promise<number> {
+  const { api, flags, hasHeaders } = session;
   const wayBack = (): void => {
-    const same = [`--url ${flags.url}`, ...(flags.sigv4 ? [`--sigv4 ${flags.sigv4}`] : [])].join(' ');
+    const same = (['url', 'sigv4', 'failed'] as const)
+      .flatMap((name) => (flags[name] === undefined ? [] : [`--${name} ${forShell(flags[name])}`]))
+      .join(' ');
     clearLine();
     console.error(
       `The job goes on without this command. To return to it${hasHeaders ? ', with the same --header' : ''}:\n  sheaf job results ${started.id} ${same}`,
@@ -80,11 +91,22 @@ async function finish(
     throw error;
   });
   // The file of a job without results must not be replaced by an empty list of failures.
-  const hasResults = Boolean(job.output_file_id ?? job.error_file_id);
-  if (hasResults) await printResults(job, api, failed);
+  const failures = (job.output_file_id ?? job.error_file_id) ? await printResults(job, api) : undefined;
+  if (failures && flags.failed !== undefined)
+    await writeFailed(flags.failed, failures, input).catch((error: unknown) =>
+      console.error(printable(`sheaf: ${flags.failed} is as it was, and lacks the failed calls: ${messageOf(error)}`)),
+    );
   show(job, console.error);
   if (job.request_counts.total === 0) return 2;
-  return hasResults && job.request_counts.failed === 0 ? 0 : 1;
+  return failures && job.request_counts.failed === 0 ? 0 : 1;
+}
+
+async function deleteFiles(session: Session): Promise<number> {
+  const job = await jobOf(session);
+  if (isRunning(job)) throw new UsageError('the job has not ended; wait for its end, or cancel it first');
+  for (const id of [job.input_file_id, job.output_file_id, job.error_file_id]) if (id) await session.api.deleteFile(id);
+  console.error(`Deleted the input and the results of ${job.id}.`);
+  return 0;
 }
 
 async function list({ api }: Session): Promise<number> {
@@ -105,22 +127,15 @@ async function list({ api }: Session): Promise<number> {
 const ACTIONS = new Map<string, (session: Session) => Promise<number>>([
   ['run', run],
   ['status', async (session) => show(await jobOf(session))],
-  [
-    'results',
-    async (session) =>
-      finish(
-        await jobOf(session),
-        session,
-        session.flags.failed === undefined ? undefined : openFailed(session.flags.failed, '/dev/null'),
-      ),
-  ],
+  ['results', results],
   ['cancel', async ({ api, argument }) => show(await api.post(`/batches/${encodeURIComponent(argument)}/cancel`))],
+  ['delete', deleteFiles],
   ['list', list],
 ]);
 
 export const job: Command<Flag> = {
   summary: 'Run a file of calls as a durable job, and look after jobs',
-  usage: '(run FILE | status ID | results ID | cancel ID | list) --url URL [FLAGS]',
+  usage: '(run FILE | status ID | results ID | cancel ID | delete ID | list) --url URL [FLAGS]',
   details: `FILE holds JSON Lines such as {"custom_id": "a", "method": "GET", "url": "/orders/7"}, or what "sheaf submit" takes.
 run and results wait for the job's end, and print its results as JSON Lines. Ctrl-C leaves the job running.`,
   maxArguments: 2,
@@ -137,9 +152,7 @@ run and results wait for the job's end, and print its results as JSON Lines. Ctr
     const headers = all('header');
     const api = new JobsApi({ ...(await connectionOf(flags, headers)), url: flags.url.replace(/\/+$/, '') });
     return action({ api, flags, argument: argument ?? '', hasHeaders: headers.length > 0 }).catch((error: unknown) => {
-      throw error instanceof BatchFailed && [400, 404, 413].includes(error.status ?? 0)
-        ? new UsageError(error.message)
-        : error;
+      throw isRefusal(error) ? new UsageError(error.message) : error;
     });
   },
 };

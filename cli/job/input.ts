@@ -5,8 +5,14 @@ import { TemporaryFile } from '../submit/temporary-file.ts';
 
 const LINES_TO_TELL = 20;
 
+export interface JobFile {
+  readonly file: TemporaryFile;
+  /** What a submit body asks for. Its calls may rely on running one at a time. */
+  readonly threads?: number | undefined;
+}
+
 /** A file in the format of jobs stays as it is, line for line. One for "sheaf submit" is checked, and put into that format. */
-export async function asJobFile(lines: AsyncGenerator<string>): Promise<TemporaryFile> {
+export async function asJobFile(lines: AsyncGenerator<string>): Promise<JobFile> {
   const start: string[] = [];
   for (let filled = 0; filled < LINES_TO_TELL; ) {
     const { done, value } = await lines.next();
@@ -22,13 +28,18 @@ export async function asJobFile(lines: AsyncGenerator<string>): Promise<Temporar
   const file = await TemporaryFile.open();
   if (isForJobs(start)) {
     for await (const line of all()) await file.append(`${line}\n`);
-    return file;
+    return { file };
   }
   const used = new Set<string>();
-  let count = 0;
-  await readCalls(all(), (call) => file.append(`${converted(call, ++count, used)}\n`));
+  let [count, lastLine] = [0, 0];
+  const threads = await readCalls(all(), (call, line) => {
+    // Blank lines keep each call on its own line's number, which the gateway's errors name.
+    const blanks = Math.max(0, line - lastLine - 1);
+    lastLine += blanks + 1;
+    return file.append(`${'\n'.repeat(blanks)}${converted(call, ++count, used)}\n`);
+  });
   if (count === 0) throw new UsageError('has no calls');
-  return file;
+  return { file, threads };
 }
 
 function isForJobs(start: readonly string[]): boolean {
@@ -58,8 +69,9 @@ function converted(call: RawJson, number: number, used: Set<string>): RawJson {
   }: { id?: string; method: string; uri: string; 'req-headers'?: { name: string; value?: string }[] } = JSON.parse(
     call,
   );
-  const customId = id === undefined || used.has(id) ? `${id ?? 'call'}#${number}` : id;
-  if (id !== undefined) used.add(id);
+  let customId = id ?? `call#${number}`;
+  while (used.has(customId)) customId += `#${number}`;
+  used.add(customId);
   const headers =
     edits.length > 0 ? Object.fromEntries(edits.map(({ name, value = null }) => [name, value])) : undefined;
   const body = fieldsOf(call)?.get('body');

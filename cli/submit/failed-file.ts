@@ -7,6 +7,15 @@ export interface FailedFile {
   close(): void;
 }
 
+/** Throws if the file cannot be written. What it holds stays. */
+export function checkFailed(path: string): void {
+  try {
+    closeSync(openSync(path, 'a', 0o600));
+  } catch (error) {
+    throw new UsageError(`--failed: ${messageOf(error)}`);
+  }
+}
+
 /** Opened before anything is sent. If it is also the input, that is replaced only once every call is accounted for. */
 export function openFailed(path: string, input: string): FailedFile {
   const identityOf = (name: string): string | undefined => {

@@ -1,28 +1,34 @@
-import { isRunning, type ShownJob } from '../job.ts';
+import { failedMeans, isRunning, type ShownJob } from '../job.ts';
 import { byId, counted, element } from './dom.ts';
 
 const REFRESH_MS = 2000;
 
-function row({
-  id,
-  status,
-  created_at: createdAt,
-  request_counts: { total, completed, failed },
-}: ShownJob): HTMLElement {
+function row(job: ShownJob): HTMLElement {
+  const { id, status, created_at: createdAt, errors } = job;
+  const { total, completed, failed } = job.request_counts;
   const progress = Object.assign(element('progress'), {
     max: Math.max(1, total),
-    value: completed + failed,
+    value: isRunning(job) ? completed + failed : completed,
     ariaLabel: `Progress of ${id}`,
   });
-  const counts = `${(completed + failed).toLocaleString('en')} of ${counted(total, 'call')}${failed > 0 ? `, ${failed.toLocaleString('en')} failed` : ''}`;
+  const facts = [
+    total > 0 && `${completed.toLocaleString('en')} of ${counted(total, 'call')} succeeded`,
+    failed > 0 && `${failed.toLocaleString('en')} ${failedMeans(job)}`,
+    `started ${new Date(createdAt * 1000).toLocaleString()}`,
+  ];
   return element(
     'div',
     `job ${failed > 0 || status === 'failed' ? 'failed' : ''}`,
     element('div', 'name', element('span', 'status', status.replace('_', ' ')), element('code', '', id)),
     progress,
-    element('div', 'note', `${counts}; started ${new Date(createdAt * 1000).toLocaleString()}`),
+    element('div', 'note', facts.filter(Boolean).join('; ')),
+    ...(errors?.data ?? []).slice(0, 1).map(({ message }) => element('p', 'problem', message)),
   );
 }
+
+/** Someone may be about to copy a job's id. */
+const isSelectedIn = (parent: HTMLElement): boolean =>
+  getSelection()?.type === 'Range' && parent.contains(getSelection()?.anchorNode ?? null);
 
 /** Lists the jobs that belong to the headers in the form, and keeps up with those that run. */
 export function showJobs(base: string, headers: () => Headers): void {
@@ -34,8 +40,9 @@ export function showJobs(base: string, headers: () => Headers): void {
       const { data = [], error }: { data?: ShownJob[]; error?: { message: string } } = await response.json();
       if (!response.ok) throw new Error(error?.message ?? `The gateway answered ${response.status}.`);
       const none = element('p', 'note', 'None yet for these headers. "sheaf job run FILE" starts one.');
-      byId('jobs').replaceChildren(...(data.length > 0 ? data.map(row) : [none]));
-      if (data.some(isRunning)) timer = setTimeout(refresh, REFRESH_MS);
+      const isHeld = isSelectedIn(byId('jobs'));
+      if (!isHeld) byId('jobs').replaceChildren(...(data.length > 0 ? data.map(row) : [none]));
+      if (isHeld || data.some(isRunning)) timer = setTimeout(refresh, REFRESH_MS);
     } catch (error) {
       byId('jobs').replaceChildren(element('p', 'problem', error instanceof Error ? error.message : String(error)));
     }

@@ -1,9 +1,10 @@
 import { allow, answer, startFunctions } from '../support/access.ts';
 import { startExample } from '../support/docs.ts';
 import { only, run, startGateway, times } from '../support/gateway.ts';
+import { clientOf, line, reads } from '../support/jobs.ts';
 import { each, read, serving } from '../support/json-batch.ts';
 import { echo, reply, startService } from '../support/service.ts';
-import { sleep } from '../support/waiting.ts';
+import { sleep, until } from '../support/waiting.ts';
 import { openConsole, startBrowser } from './browser.ts';
 
 let browser;
@@ -230,4 +231,31 @@ test.each(['light', 'dark'])('in %s, all text has a contrast of 4.5 to 1', async
     return { ground: groundOf(document.body), faint: texts.filter(isFaint).map((node) => node.textContent) };
   });
   expect([ground > 0.5 ? 'light' : 'dark', faint]).toEqual([colorScheme, []]);
+});
+
+test('the list of jobs shows what came of each, and keeps an id selected while one runs', async () => {
+  const withJobs = await startGateway(only(service, {}, { console: true, jobs: true }));
+  const client = clientOf(withJobs, 'ada');
+  const slowly = { metadata: { calls_per_second: '0.01' } };
+  await client.run([line(0, 'GET', '/a'), line(1, 'GET', '/a?status=404')]);
+  await client.run('{"custom_id": "<b>"}');
+  const { id } = await client.start(reads(3), slowly);
+  await until(async () => (await client.openai.batches.retrieve(id)).request_counts.completed > 0);
+
+  await open(withJobs);
+  await page.fill('#headers', 'Authorization: Bearer ada');
+  await page.click('#refresh');
+  await page.waitForSelector('.job');
+  expect(await page.texts('.job .status')).toEqual(['in progress', 'failed', 'completed']);
+  expect(await page.texts('.job .problem')).toEqual(['line 1: method: is required']);
+
+  await page.dblclick('.job code');
+  await client.ended(await client.openai.batches.cancel(id));
+  await page.waitForResponse(/batches/);
+  await page.waitForResponse(/batches/);
+  expect(await page.evaluate(() => String(getSelection()))).toContain(id);
+
+  await page.click('h1');
+  await page.waitForSelector('text=1 of 3 calls succeeded; 2 failed or never sent');
+  expect(await page.$$eval('.job progress', (bars) => bars.map(({ position }) => position))).toEqual([1 / 3, 0, 1 / 2]);
 });

@@ -1,12 +1,12 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { scratch } from '../../support/cleanup.ts';
 import { get, only, SHEAF, sheaf, startGateway, times } from '../../support/gateway.ts';
-import { jsonl, line, outcomeOf, parsed, reads, writes } from '../../support/jobs.ts';
+import { clientOf, jsonl, line, outcomeOf, parsed, reads, writes } from '../../support/jobs.ts';
 import { echo, reply, startService } from '../../support/service.ts';
 import { gate, until } from '../../support/waiting.ts';
 
@@ -74,6 +74,48 @@ test('--failed gets the failed calls as they were, but no write whose outcome is
   const { code, stdout, stderr } = await job('run', path, '--failed', path);
   expect([code, parsed(stdout).length, readFileSync(path, 'utf8')]).toEqual([1, 5, jsonl(again)]);
   expect(stderr).toContain('3 with an unknown outcome');
+
+  await job('results', idIn(stderr), '--failed', path);
+  expect(idsIn(readFileSync(`${path}.unknown`, 'utf8'))).toEqual(['3', '4']);
+});
+
+test('--failed stays as it was if the input has gone, though run has its own copy', async () => {
+  const held = gate();
+  service.reset((seen, response) => held.opened.then(() => echo(seen, response)));
+  const path = fileWith([...reads(1), line(1, 'POST', '/a?status=500')]);
+  const running = job('run', path, '--failed', path);
+  await until(() => service.seen.length > 0);
+  const { openai } = clientOf(gateway, header.split(' ').at(-1));
+  for await (const { id } of openai.files.list()) await openai.files.delete(id);
+  held.open();
+  const { code, stderr } = await running;
+  expect([code, idsIn(readFileSync(path, 'utf8'))]).toEqual([1, ['1']]);
+
+  const again = await job('results', idIn(stderr), '--failed', path);
+  expect([again.code, idsIn(again.stdout), idsIn(readFileSync(path, 'utf8'))]).toEqual([1, ['0', '1'], ['1']]);
+  expect(again.stderr).toMatch(/is as it was.*you have no file.*\n.*1 succeeded, 1 failed/);
+});
+
+test("a submit body's calls run as many at a time as it says", async () => {
+  const requests = times(4, (i) => get(`/a/${i}?ms=30`));
+  const { code } = await job('run', fileWith(JSON.stringify({ threads: 1, requests })));
+  expect([code, service.peak, service.urls()]).toEqual([0, 1, requests.map(({ uri }) => uri)]);
+});
+
+test("a submit file's ids never collide, and its errors name its own lines", async () => {
+  const ids = ['x', 'x', 'x#2', 'call#5', undefined];
+  const { stdout } = await job('run', fileWith(ids.map((id) => get('/a', { id }))), '--concurrency', '1');
+  expect(idsIn(stdout)).toEqual(['x', 'x#2', 'x#2#3', 'call#5', 'call#5#5']);
+  const { stderr } = await job('run', fileWith(`\n\n${jsonl([get('/a')])}\n${jsonl([get('/_sheaf/health')])}`));
+  expect(stderr).toMatch(/line 5: .*no route/);
+});
+
+test('neither a job that is refused nor one that is deleted leaves a file stored', async () => {
+  const stored = async () => (await clientOf(gateway, header.split(' ').at(-1)).openai.files.list()).data.length;
+  const path = fileWith([...reads(1), line(1, 'GET', '/a?status=404')]);
+  expect([(await job('run', path, '--concurrency', '101')).code, await stored()]).toEqual([2, 0]);
+  const id = idIn((await job('run', path)).stderr);
+  expect([await stored(), (await job('delete', id)).code, await stored()]).toEqual([3, 0, 0]);
 });
 
 test('a bad line exits 2 with its number, with nothing sent and the file as it was', async () => {
@@ -82,12 +124,15 @@ test('a bad line exits 2 with its number, with nothing sent and the file as it w
   const { code, stderr } = await job('run', path, '--failed', path);
   expect([code, service.seen, readFileSync(path, 'utf8')]).toEqual([2, [], content]);
   expect(stderr).toMatch(/line 3: url/);
+  expect((await job('results', idIn(stderr), '--failed', path)).code).toBe(2);
+  expect([readFileSync(path, 'utf8'), readdirSync(dirname(path))]).toEqual([content, ['calls.jsonl']]);
 });
 
 test('Ctrl-C leaves the job running and says how to return to it, and cancel stops it', async () => {
   const held = gate();
   service.reset((seen, response) => held.opened.then(() => echo(seen, response)));
-  const args = argumentsOf(['run', fileWith(writes(500)), '--calls-per-second', '5']);
+  const failed = join(scratch(), 'to do');
+  const args = argumentsOf(['run', fileWith(writes(500)), '--calls-per-second', '5', '--failed', failed]);
   const child = spawn(process.execPath, [SHEAF, ...args]);
   let stderr = '';
   child.stderr.on('data', (text) => {
@@ -96,12 +141,17 @@ test('Ctrl-C leaves the job running and says how to return to it, and cancel sto
   await until(() => stderr.includes('Started') && service.seen.length > 0);
   child.kill('SIGINT');
   const [[code], id] = [await once(child, 'close'), idIn(stderr)];
-  expect([code, stderr]).toEqual([130, expect.stringContaining(`sheaf job results ${id} --url ${gateway.url}\n`)]);
+  expect([code, stderr]).toEqual([
+    130,
+    expect.stringContaining(`sheaf job results ${id} --url ${gateway.url} --failed '${failed}'\n`),
+  ]);
   expect(stderr).not.toContain('Bearer');
   expect((await job('status', id)).stdout).toContain('in_progress');
+  expect(await job('delete', id)).toMatchObject({ code: 2, stderr: expect.stringContaining('has not ended') });
   expect((await job('cancel', id)).stdout).toContain('cancelling');
   held.open();
   const results = await job('results', id);
+  expect(results.stderr).toContain('failed or never sent');
   const outcomes = parsed(results.stdout).map(outcomeOf);
   expect([results.code, outcomes]).toEqual([1, times(500, (i) => (i < service.seen.length ? 200 : 'batch_cancelled'))]);
 });
