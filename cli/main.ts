@@ -2,44 +2,37 @@
 import { Fault, messageOf } from '../core/http/errors.ts';
 import { printable, suggest } from '../core/json/validation.ts';
 import manifest from '../package.json' with { type: 'json' };
-import { check } from './check.ts';
 import { type Command, columns, runCommand, UsageError } from './command.ts';
-import { hashPasswordCommand } from './hash-password.ts';
-import { importCommand } from './import.ts';
-import { init } from './init.ts';
-import { job } from './job/command.ts';
-import { recover } from './recover.ts';
-import { serve } from './serve.ts';
-import { submit } from './submit/command.ts';
 
-const commands = new Map<string, Command>([
-  ['serve', serve],
-  ['submit', submit],
-  ['job', job],
-  ['check', check],
-  ['import', importCommand],
-  ['init', init],
-  ['recover', recover],
-  ['hash-password', hashPasswordCommand],
+/** Each is loaded when it is run, so that a gateway does not hold the code of the others. */
+const commands = new Map<string, () => Promise<Command>>([
+  ['serve', async () => (await import('./serve.ts')).serve],
+  ['submit', async () => (await import('./submit/command.ts')).submit],
+  ['job', async () => (await import('./job/command.ts')).job],
+  ['check', async () => (await import('./check.ts')).check],
+  ['import', async () => (await import('./import.ts')).importCommand],
+  ['init', async () => (await import('./init.ts')).init],
+  ['recover', async () => (await import('./recover.ts')).recover],
+  ['hash-password', async () => (await import('./hash-password.ts')).hashPasswordCommand],
 ]);
 
-const HELP = `Usage: sheaf COMMAND [FLAGS]
+const help = async (): Promise<string> => `Usage: sheaf COMMAND [FLAGS]
 
 ${manifest.description}.
 
-${columns([...commands].map(([name, { summary }]) => [name, summary]))}
+${columns(await Promise.all([...commands].map(async ([name, load]) => [name, (await load()).summary] as const)))}
 
 "sheaf COMMAND --help" shows a command's flags, and "sheaf --version" the version.
 Exit codes: 0 success, 1 failure, 2 bad input.`;
 
 async function main([name, ...argv]: readonly string[]): Promise<number> {
   if (name === undefined) {
-    console.error(HELP);
+    console.error(await help());
     return 2;
   }
   if (name === 'help' && argv[0] !== undefined) return main([argv[0], '--help']);
   const answer = /^(?:--help|-h|help)$/.test(name)
-    ? HELP
+    ? await help()
     : /^(?:--version|-[vV])$/.test(name)
       ? manifest.version
       : undefined;
@@ -49,7 +42,7 @@ async function main([name, ...argv]: readonly string[]): Promise<number> {
   }
   const command = commands.get(name);
   if (!command) throw new UsageError(`unknown command "${name}"; ${suggest(name, [...commands.keys()])}`);
-  return runCommand(name, command, argv);
+  return runCommand(name, await command(), argv);
 }
 
 // Whoever reads the output may go away. That must not end a gateway in the middle of a write.

@@ -33,6 +33,8 @@ export const serve: Command<LocalFlag | 'port' | 'host' | 'timeout' | 'disabled-
     const config = { ...file, disabledDialects: [...file.disabledDialects, ...disabled] };
     for (const warning of warningsOf(config)) console.error(printable(`sheaf: warning: ${warning}`));
 
+    // Replies are copied into slices of this pool. With Node 20's 8 KB, every few calls would allocate another.
+    Buffer.poolSize = 64 * 1024;
     provideRuntime();
     const { destinationOf, runBackgroundTasks } = (await import('./served-host.ts')).served(config, dataDir);
     const local = new LocalServer(destinationOf, timeoutMs);

@@ -11,6 +11,7 @@ import {
   type Scope,
   type Send,
   succeeded,
+  withFields,
 } from '../http/call.ts';
 import { Fault, messageOf } from '../http/errors.ts';
 import { withoutHeaders } from '../http/headers.ts';
@@ -83,8 +84,7 @@ export async function createAccess(config: Config, router: Router, ports: Access
       if (grant instanceof Fault) return grant;
       first ??= grant;
     }
-    // A spread that adds a key is slow enough in Node 20 to show in the cost of a call.
-    return first === call.grant ? call : Object.assign({}, call, { grant: first });
+    return first === call.grant ? call : withFields(call, { grant: first });
   };
 
   const isGuarded = (call: Call): boolean => {

@@ -15,7 +15,7 @@ const OWN_WRITE_BYTES = 64 * 1024;
 
 /** The body of a batch's reply, with as few writes as will do for each group of results. `leaving` has the last word on each. */
 export async function* output(
-  groups: AsyncIterable<readonly (readonly Encoded[])[]>,
+  groups: AsyncIterable<readonly (readonly Encoded[])[]> & { readonly isDrained: boolean },
   encoding: Encoding<Entry>,
   leaving: (result: Encoded) => Encoded,
 ): AsyncGenerator<Buffer> {
@@ -43,6 +43,11 @@ export async function* output(
           }
         }
       }
+    }
+    if (groups.isDrained) {
+      add(encoding.close);
+      yield join(pending);
+      return;
     }
     yield join(pending);
   }

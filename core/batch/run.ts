@@ -135,7 +135,7 @@ export async function runBatch(
   if (!(await results.endsAtOnce())) return { status, headers, body: NO_BODY, stream };
   const chunks: Buffer[] = [];
   for await (const chunk of stream) chunks.push(chunk);
-  return { status, headers, body: Buffer.concat(chunks) };
+  return { status, headers, body: chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks) };
 }
 
 const weigh = (results: readonly Encoded[]): number => results.reduce((sum, { bytes }) => sum + bytes, 0);

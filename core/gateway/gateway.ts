@@ -2,7 +2,7 @@ import type { Dialect } from '../batch/dialect.ts';
 import { runBatch } from '../batch/run.ts';
 import type { Config } from '../config/schema.ts';
 import { SUBMIT_PATH } from '../dialects/submit/names.ts';
-import { type Call, type Reply, replyOf, type Send } from '../http/call.ts';
+import { type Call, type Reply, replyOf, type Send, withFields } from '../http/call.ts';
 import { formatError, standardError } from '../http/error-response.ts';
 import { Fault } from '../http/errors.ts';
 import { endToEnd, forwarded, hasPassed } from '../http/forwarding.ts';
@@ -96,7 +96,7 @@ function onlyBy(method: string, call: Call): Reply {
 
 async function passThrough(send: Send, call: Call, signal: AbortSignal): Promise<Reply> {
   // Like a call in a batch, it holds a permit, which a retry or an expansion may release while it waits.
-  const reply = await call.scope.semaphore.hold(() => send({ ...call, streamed: true }, signal));
+  const reply = await call.scope.semaphore.hold(() => send(withFields(call, { streamed: true }), signal));
   return reply.fault && reply.body.length === 0
     ? formatError(reply, call, standardError)
     : { ...reply, headers: endToEnd(reply.headers) };

@@ -81,6 +81,12 @@ export const backgroundScope = (id: string): Scope => ({
   unfinished: [],
 });
 
+/** In Node 20, a spread that adds a key is slow enough to show in the cost of a call. */
+export const withFields = <Base extends object, Fields extends Partial<Call>>(
+  base: Base,
+  fields: Fields,
+): Base & Fields => Object.assign({}, base, fields);
+
 export const NO_BODY: Buffer = Buffer.alloc(0);
 
 export const succeeded = ({ status }: { readonly status: number }): boolean => status >= 200 && status < 300;

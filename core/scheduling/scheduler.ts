@@ -135,6 +135,11 @@ export class Scheduler<Task, Result> implements AsyncIterable<Result[]> {
     return this.#isOver() && !this.#failure && this.#heldBytes < GATHER_BYTES;
   }
 
+  /** The reader has been given the last result. */
+  get isDrained(): boolean {
+    return this.#isOver() && !this.#failure && this.#released.length === 0;
+  }
+
   /** For tasks that keep their results themselves. */
   drained(): Promise<void> {
     return drain(this);

@@ -1,6 +1,6 @@
 import { patternOf } from '../config/route-key.ts';
 import type { Limits, Service } from '../config/schema.ts';
-import { type Call, replyOf, type Send } from '../http/call.ts';
+import { type Call, replyOf, type Send, withFields } from '../http/call.ts';
 import { Fault } from '../http/errors.ts';
 import { methodOverrides } from '../http/forwarding.ts';
 import { countCall } from '../http/request-stats.ts';
@@ -70,7 +70,7 @@ export function toServices(router: Router, limits: Limits, ports: ServicePorts):
     const match = routeFor(router, call);
     if (match instanceof Fault) return Promise.resolve(replyOf(match));
     const refusal = disabled(match);
-    const routed = match.service.function === undefined ? call : { ...call, route: match.route };
+    const routed = match.service.function === undefined ? call : withFields(call, { route: match.route });
     const start = ports.clock.now();
     return (refusal ? Promise.resolve(replyOf(refusal)) : sendTo(match.service)(routed, signal)).then((reply) => {
       countCall(call.scope.stats, match, reply, ports.clock.now() - start);

@@ -4,10 +4,10 @@ import { Fault, faultOf } from '../../../core/http/errors.ts';
 import { isRead } from '../../../core/http/forwarding.ts';
 import type { HeaderList } from '../../../core/http/headers.ts';
 import { withoutTrailingSlash } from '../../../core/http/uri.ts';
-import { onAbort } from '../../../core/scheduling/abort.ts';
 import { abandoned, brokenReply, timedOut, tooLargeReply, unreachable } from '../errors.ts';
 import type { Connection, Holder } from './connection.ts';
 import { MalformedReply, type ReplyHead } from './head.ts';
+import { unwatch, type Watched, watch } from './in-flight.ts';
 import { type Pool, poolFor } from './pool.ts';
 import { type ReplyListener, ReplyReader } from './reader.ts';
 import { endsConnection, requestHead, upload } from './request.ts';
@@ -44,7 +44,10 @@ export function toUrl(url: string, settings: Settings): HttpSend {
 }
 
 /** One call to an HTTP service, from taking a connection to the last byte of the reply. */
-class Exchange implements Holder, ReplyListener {
+class Exchange implements Holder, ReplyListener, Watched {
+  readonly signal: AbortSignal;
+  dueAt: number;
+  place = 0;
   readonly #target: HttpTarget;
   readonly #call: Call;
   readonly #head: string;
@@ -52,8 +55,6 @@ class Exchange implements Holder, ReplyListener {
   readonly #isRead: boolean;
   readonly #reader: ReplyReader;
   readonly #startedAt = Date.now();
-  readonly #stopListening: (() => void) | undefined;
-  #timer: NodeJS.Timeout;
   #connection: Connection;
   #sent = false;
   /** The connection has served another call, and has shown no sign of life since. */
@@ -85,13 +86,9 @@ class Exchange implements Holder, ReplyListener {
     this.#resolve = resolve;
     this.#isRead = reads;
     this.#reader = new ReplyReader(call.method, this);
-    this.#timer = this.#startTimer(this.#startedAt);
-    // A write is seen through even when nobody waits for it: dropping it would only make its outcome unknown.
-    if (this.#isRead || call.streamed) {
-      this.#stopListening = onAbort(signal, () => {
-        if (this.#isRead || this.#stream) this.#fail(abandoned(target.name));
-      });
-    }
+    this.signal = signal;
+    this.dueAt = Math.min(this.#startedAt + target.timeoutMs, call.deadline);
+    watch(this);
 
     const used = target.pool.reuse(this.#isRead ? 'read' : 'write', this.#startedAt);
     this.#connection = used ?? target.pool.open(this);
@@ -166,7 +163,7 @@ class Exchange implements Holder, ReplyListener {
     }
     if (this.#stream) {
       if (!this.#stream.push(Buffer.from(bytes))) this.#connection.socket.pause();
-      this.#restartTimer();
+      this.#putOffTimeout();
       return;
     }
     const at = this.#bytes;
@@ -203,29 +200,26 @@ class Exchange implements Holder, ReplyListener {
     this.#resolve({ status: this.#status, headers: this.#headers, body });
   }
 
-  #startTimer(now: number): NodeJS.Timeout {
-    return setTimeout(
-      () => this.#onTimeout(),
-      Math.max(1, Math.min(this.#target.timeoutMs, this.#call.deadline - now)),
-    );
+  /** A write is seen through even when nobody waits for it: dropping it would only make its outcome unknown. */
+  onAbort(): void {
+    if (this.#isRead || this.#stream) this.#fail(abandoned(this.#target.name));
   }
 
-  /** A streamed body may take any time up to the deadline, as long as it keeps coming. */
-  #restartTimer(): void {
-    if (this.#over) return;
-    clearTimeout(this.#timer);
-    this.#timer = this.#startTimer(Date.now());
-    if (Date.now() >= this.#call.deadline) this.#onTimeout();
-  }
-
-  #onTimeout(): void {
+  onTimeout(): void {
     const { name } = this.#target;
     const now = Date.now();
     const waitsForReader = (this.#stream?.readableLength ?? 0) > 0 && now < this.#call.deadline;
-    if (waitsForReader) this.#restartTimer();
+    if (waitsForReader) this.#putOffTimeout();
     else if (this.#answered)
       this.#fail(brokenReply(name, `it answered ${this.#status}, but did not take the whole body in time`));
     else this.#fail(this.#sent ? timedOut(name, now - this.#startedAt) : unreachable(name, 'no connection in time'));
+  }
+
+  /** A streamed body may take any time up to the deadline, as long as it keeps coming. */
+  #putOffTimeout(): void {
+    const now = Date.now();
+    this.dueAt = Math.min(now + this.#target.timeoutMs, this.#call.deadline);
+    if (now >= this.dueAt) this.onTimeout();
   }
 
   #fail(fault: Fault): void {
@@ -239,8 +233,7 @@ class Exchange implements Holder, ReplyListener {
   #end(): boolean {
     if (this.#over) return false;
     this.#over = true;
-    clearTimeout(this.#timer);
-    this.#stopListening?.();
+    unwatch(this);
     return true;
   }
 }

@@ -1,4 +1,4 @@
-import { type Call, type Reply, succeeded } from '../../http/call.ts';
+import { type Call, type Reply, succeeded, withFields } from '../../http/call.ts';
 import { Fault } from '../../http/errors.ts';
 import { headerOf } from '../../http/headers.ts';
 import { statusText } from '../../http/status-text.ts';
@@ -98,9 +98,9 @@ export class Walk<Result> implements AsyncIterable<Result[]> {
         `The tree is deeper than a URI of ${MAX_URI_BYTES} bytes can name. Use a lower expand level`,
       );
     }
-    let reply = await send({ ...this.#subrequest, uri: path + query }, this.#stop.signal);
+    let reply = await send(withFields(this.#subrequest, { uri: path + query }), this.#stop.signal);
     if (listed && isRedirect(reply))
-      reply = await send({ ...this.#subrequest, uri: `${path}/${query}` }, this.#stop.signal);
+      reply = await send(withFields(this.#subrequest, { uri: `${path}/${query}` }), this.#stop.signal);
     if (succeeded(reply)) return reply;
     const cause = reply.fault?.message ?? `it answered ${reply.status}`;
     const status = isRedirect(reply) ? 502 : reply.status;
