@@ -62,10 +62,19 @@ const attributesIn = (document: RawJson | undefined): RawObject =>
     .map((path) => fieldsOf(rawAt(document, path.slice(0, -1))))
     .find(Boolean) ?? new Map();
 
+/** The `orderId` or `order_id` that a service has given to what was posted to `/orders`. */
+function idNamedAfter(call: Call, document: RawJson | undefined): RawJson | undefined {
+  const collection = /(\w+?)s?\/?$/.exec(pathOf(call.uri))?.[1]?.toLowerCase();
+  const name = [...(fieldsOf(document)?.keys() ?? [])].find(
+    (key) => key.toLowerCase().replace(/_?id$/, '#') === `${collection}#`,
+  );
+  return name === undefined || rawAt(rawJsonOf(call), [name]) ? undefined : idAt(document, [[name]]);
+}
+
 /** Nothing if the reply could mean two, or shows the parent, as when `POST /carts/7/items` is answered with the cart. */
 function idOfCreated(call: Call, reply: Reply): string | undefined {
   const [body, document] = [rawJsonOf(call), rawJsonOf(reply)];
-  const id = scalarOf(idIn(document));
+  const id = scalarOf(idIn(document) ?? idNamedAfter(call, document));
   if (id === undefined) return undefined;
   // With another id in `data`, the outer one may be an envelope's, unless that `data` is what was sent.
   const inner = scalarOf(idAt(document, WRAPPED_ID_PATHS));

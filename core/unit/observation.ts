@@ -141,6 +141,8 @@ export class Observation {
     const [call, rule, { router }] = [this.#call, this.#rule, this.#ports];
     if (rule.kind !== 'snapshot' && rule.kind !== 'call') return rule.problem;
     if (reply.status === 202 && call.method !== 'POST') return 'the service has accepted it, and may do it at any time';
+    // FHIR's conditional create has found its match, and written nothing.
+    if (call.method === 'POST' && reply.status === 200 && headerOf(call.headers, 'if-none-exist')) return () => ({});
     const resource = rule.match?.resource;
     if (resource && rule.match?.isCreate && !hasCreated(reply, resource))
       return `it was answered with ${reply.status}, and createdStatus is ${resource.createdStatus}, so what it found is kept`;
@@ -166,7 +168,7 @@ export class Observation {
     if (router('DELETE', address)?.service !== service)
       return `the routes to undo it do not lead to service "${service?.name}"`;
 
-    const mayBeOld = !resource && call.method === 'POST' && reply.status !== 201;
+    const mayBeOld = !resource && call.method === 'POST';
     return (after) => {
       const sign = mayBeOld ? this.#signOfOld(address, reply, after) : undefined;
       if (sign) return { problem: `it may only have found that resource, which is kept: ${sign}` };
@@ -179,11 +181,9 @@ export class Observation {
 
   #signOfOld(address: string, reply: Reply, after: Reply | undefined): string | undefined {
     const [call, { seen, clock }] = [this.#call, this.#ports];
-    if (seen.existing.has(normalPath(address))) return 'it was there earlier in the unit';
-    if (seen.creating.has(normalPath(call.uri)))
+    if (reply.status !== 201 && seen.existing.has(normalPath(address))) return 'it was there earlier in the unit';
+    if (reply.status !== 201 && seen.creating.has(normalPath(call.uri)))
       return `the service answered ${reply.status}, and 201 to another POST there`;
-    // FHIR's conditional create.
-    if (headerOf(call.headers, 'if-none-exist')) return `the service answered ${reply.status} to If-None-Exist`;
     const sent = writtenIn(rawJsonOf(call)) ?? new Map();
     const documents = [reply, ...(after && succeeded(after) ? [after] : [])].flatMap((shown) =>
       [[], readingOf(call, rawJsonOf(shown), undefined).view].map((view, depth, views) => ({

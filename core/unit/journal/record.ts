@@ -27,6 +27,8 @@ const reading = v.object({
   ignored: names,
   /** Fields with a name like a version's, which the write has set as data. */
   data: names,
+  /** JSON:API's `relationships` are compared too, though they stand beside the fields. */
+  hasRelationships: v.optional(v.boolean()),
   read: v.optional(v.string()),
   version: v.optional(versionSchema),
 });
@@ -35,6 +37,8 @@ const restoring = {
   reading,
   left,
   type: v.string(),
+  /** The one key under which a body has its fields, though a GET shows them without it. */
+  root: v.optional(v.string()),
   /** The digests that a GET must show once the write is undone. An empty one means that there is no such field. */
   was: pairs,
   /** The fields that the undo is there to put back, as a GET shows them. Any other in `was` changed as a side effect. */

@@ -15,6 +15,10 @@ export const isRevision = (name: string): boolean => REVISION.test(name);
 /** A service moves these on at every write, an undo included. */
 export const movesByItself = (name: string): boolean => STAMP.test(name) || REVISION.test(name);
 
+/** Whether a value has been cleared or lowered. */
+export const isReset = (old: RawJson, now: RawJson = 'null'): boolean =>
+  old !== 'null' && (now === 'null' || now === '""' ? old !== now : Number(scalarOf(now)) < Number(scalarOf(old)));
+
 export const isTime = (value: RawJson | undefined): boolean => /^"\d{4}-\d\d-\d\d/.test(value ?? '');
 
 /** Wide on purpose: not even a digest of such a field is stored, unless a GET shows the field. */
@@ -31,7 +35,7 @@ export function isAlike(a: RawJson, b: RawJson | undefined): boolean {
 /** For a clock that is set wrong, and a time that is cut to the second. A time without a zone may be half a day off. */
 const [SKEW_MS, ZONE_MS] = [5000, 15 * 3_600_000];
 
-/** What shows that a POST that did not answer 201 has only found its resource, if anything does. */
+/** What shows that a POST has only found its resource, if anything does. Against a 201, only the time of creation counts. */
 export function signOfOld(
   sent: RawObject,
   shown: RawObject,
@@ -54,6 +58,9 @@ export function signOfOld(
   const isSign = ([name, value]: readonly [string, RawJson]): boolean => {
     const [own, text] = [sent.get(name), scalarOf(value)];
     if (text === undefined) return false;
+    // A time that the POST has sent may come back under that name.
+    if (reply.status === 201)
+      return CREATION.test(name) && !sent.has(name) && ![...sent.values()].some(isTime) && isOld(text);
     if (own !== undefined)
       return (
         scalarOf(own) !== undefined &&

@@ -10,6 +10,7 @@ import { fieldsAt, viewOf, writtenIn } from './document.ts';
 import { digestsOfUnseen, type Plan, readingOf } from './plan.ts';
 import { isAbsent } from './snapshot.ts';
 import { fieldsIn, leftBy } from './verification.ts';
+import { foreignIn } from './written.ts';
 
 /** A write that has made a resource. */
 export interface Create {
@@ -27,8 +28,11 @@ export function planCreate(create: Create, after: Reply | undefined): Plan {
   const answered: RawObject = fieldsAt(rawJsonOf(reply), viewOf(rawJsonOf(reply), [...sent.keys()])) ?? new Map();
 
   if (after && succeeded(after)) {
-    const reading = readingOf(call, rawJsonOf(after), resource);
-    return isWhatWasMade(create, sent, answered, after, fieldsIn(after, reading) ?? new Map())
+    const base = readingOf(call, rawJsonOf(after), resource);
+    const shown = fieldsIn(after, base) ?? new Map();
+    const ignored = [...base.ignored, ...foreignIn(shown, sent)];
+    const reading = { ...base, ignored, hasRelationships: base.view.at(-1) === 'attributes' || undefined };
+    return isWhatWasMade(create, sent, answered, after, shown)
       ? { undo: { kind: 'delete', reading, left: leftBy(after, reading) } }
       : { problem: 'what a GET shows at that address is not what the write made, and is kept' };
   }

@@ -3,14 +3,15 @@ import type { Call, Reply } from '../../http/call.ts';
 import { headerOf } from '../../http/headers.ts';
 import { isJsonType, mediaTypeOf } from '../../http/media-type.ts';
 import { rawJsonOf } from '../../json/body.ts';
-import { fieldsOf, type RawJson, type RawObject, rawObjectOf } from '../../json/raw.ts';
+import { fieldsOf, itemsOf, type RawJson, type RawObject, rawObjectOf } from '../../json/raw.ts';
 import { valueAt } from '../../routing/resource.ts';
 import type { Left, Reading } from '../journal/record.ts';
-import { isAlike, isRevision, isTime, movesByItself } from './conventions.ts';
+import { isAlike, isReset, isRevision, isTime, movesByItself } from './conventions.ts';
 import {
   isListed,
   isShown,
   lookupIn,
+  type Nested,
   nestedIn,
   pick,
   withFieldsAt,
@@ -21,6 +22,7 @@ import {
 import { maskedIn } from './masked-values.ts';
 import { digestsOfUnseen, type Plan, readingOf, readOnlyIn } from './plan.ts';
 import { differing, digestsOf, etagOf, fieldsIn, isServices, leftBy } from './verification.ts';
+import { type Change, rootOf, withForeignKeys, withIds } from './written.ts';
 
 /** A write to a resource that was there before. */
 export interface Update {
@@ -33,15 +35,18 @@ export interface Update {
 export function planUpdate(update: Update, after: Reply | undefined): Plan {
   const { call, resource, before } = update;
   const isPatch = call.method === 'PATCH';
-  const written = writtenIn(rawJsonOf(call));
   const base = readingOf(call, rawJsonOf(before), resource);
   const [had, has] = [fieldsIn(before, base), after && fieldsIn(after, base)];
+  const { written, root, asTaken } = formOf(writtenIn(rawJsonOf(call)), had && has && { had, has });
   const [oldAt, nowAt] = [lookupIn(had), lookupIn(has)];
 
   const sent = nestedIn(written);
-  const data = sent
-    .filter(({ name, path, value }) => isRevision(name) && !isAlike(value, oldAt(path)))
-    .map(({ name }) => name);
+  // A version of the service's own only ever moves on.
+  const reset = [...(has ? (had ?? []) : [])].filter(([name, old]) => isRevision(name) && isReset(old, has?.get(name)));
+  const data = [
+    ...sent.filter(({ name, path, value }) => isRevision(name) && !isAlike(value, oldAt(path))).map(({ name }) => name),
+    ...reset.map(([name]) => name),
+  ];
   // A time that the write did not set, and that has moved on, is the service's own whatever its name.
   const times = resource
     ? []
@@ -60,7 +65,10 @@ export function planUpdate(update: Update, after: Reply | undefined): Plan {
   const meant = new Set(leaves.filter(({ path, value }) => !isAlike(value, oldAt(path))).map(({ path }) => path[0]));
   const fields = resource ? changed : changed.filter((name) => (isPatch ? written?.has(name) : meant.has(name)));
 
-  const hidden = resource ? [] : leaves.filter(({ path }) => !isShown(oldAt, path) && !isShown(nowAt, path));
+  // The config lists the hidden fields. But a list that no GET shows is most likely of rows that the write has made.
+  const mayBeHidden = ({ name, value }: Nested): boolean =>
+    !resource || (value.startsWith('[') && resource.shownAs?.[name] === undefined);
+  const hidden = leaves.filter((leaf) => mayBeHidden(leaf) && !isShown(oldAt, leaf.path) && !isShown(nowAt, leaf.path));
   const unseen = hidden.map(({ path }) => path);
   const masked = maskedIn(
     isPatch ? fieldsOf(pick(had, [...fields, ...(written?.keys() ?? [])])) : had,
@@ -96,22 +104,43 @@ export function planUpdate(update: Update, after: Reply | undefined): Plan {
             (written?.get(name) === value || (!isPatch && isRevision(name) && !data.includes(name))),
         )
         .map(([name]) => name);
-  const common = { reading, left, fields, versions, unseen, masked };
+  const common = { reading, left, fields, versions, unseen, masked, root };
   if (!isPatch)
     return {
-      undo: { kind: 'put', ...wholeOf(update, had, reading), was: [...old], unseenValues: () => hidden, ...common },
+      undo: {
+        kind: 'put',
+        ...wholeOf(update, had, reading, asTaken),
+        was: [...old],
+        unseenValues: () => hidden,
+        ...common,
+      },
     };
   return {
     undo: {
       kind: 'patch',
       type: mediaTypeOf(call.headers) || 'application/json',
       wrapper: wrapperOf(rawJsonOf(call)),
-      before: asWritten(had, fields, resource),
+      before: asTaken(asWritten(had, fields, resource)),
       was: changed.map((name) => [name, old.get(name) ?? '']),
       hasHidden: Boolean(resource?.hidden?.length),
       ...common,
     },
   };
+}
+
+interface Form {
+  /** The write's fields, under the names by which a GET shows them. */
+  readonly written: RawObject | undefined;
+  readonly root?: string | undefined;
+  /** Puts old values into the form that the write has used. */
+  asTaken(old: RawJson): RawJson;
+}
+
+function formOf(body: RawObject | undefined, change: Change | undefined): Form {
+  if (!body || !change) return { written: body, asTaken: (old) => old };
+  const root = rootOf(body, change);
+  const written = withForeignKeys((root && fieldsOf(body.get(root))) || body, change);
+  return { written, root, asTaken: (old) => withIds(old, written, change) };
 }
 
 function assumedLeft(
@@ -131,12 +160,17 @@ function asWritten(had: RawObject | undefined, fields: readonly string[], resour
   const old = pick(had, fields);
   if (!resource) return old;
   const wanted = new Set(fields);
-  const rootOf = (path: string): string => (had?.has(path) ? path : (path.split('.')[0] ?? ''));
-  const renamed = Object.entries(resource.shownAs ?? {}).filter(([, path]) => wanted.has(rootOf(path)));
+  const fieldOf = (path: string): string => (had?.has(path) ? path : (path.split('.')[0] ?? ''));
+  const renamed = Object.entries(resource.shownAs ?? {}).filter(([, path]) => wanted.has(fieldOf(path)));
   const plain = [...(fieldsOf(withoutListed(old, readOnlyIn(old, resource))) ?? [])].filter(
-    ([name]) => !renamed.some(([, path]) => rootOf(path) === name),
+    ([name]) => !renamed.some(([, path]) => fieldOf(path) === name),
   );
-  return rawObjectOf([...plain, ...renamed.map(([name, path]) => [name, valueAt(old, path) ?? 'null'] as const)]);
+  const shownAt = (path: string): RawJson => {
+    const below = path.slice(fieldOf(path).length + 1);
+    const items = below ? itemsOf(had?.get(fieldOf(path))) : undefined;
+    return items ? `[${items.map((item) => valueAt(item, below) ?? 'null').join()}]` : (valueAt(old, path) ?? 'null');
+  };
+  return rawObjectOf([...plain, ...renamed.map(([name, path]) => [name, shownAt(path)] as const)]);
 }
 
 /** The whole snapshot as the body of a write. */
@@ -149,6 +183,7 @@ function wholeOf(
   { call, resource, before }: Update,
   had: RawObject | undefined,
   reading: Reading,
+  asTaken: Form['asTaken'],
 ): { type: string; beforeBase64: string } {
   // CouchDB calls its JSON text/plain, and ignores a body of that type.
   const jsonType = [mediaTypeOf(call.headers), mediaTypeOf(before.headers)].find(isJsonType) ?? 'application/json';
@@ -158,8 +193,9 @@ function wholeOf(
       : (headerOf(before.headers, 'content-type') ?? headerOf(call.headers, 'content-type') ?? jsonType);
   const isWrapped = wrapperOf(rawJsonOf(call)) !== undefined;
   // An envelope that only replies have must not be written back.
-  const fields =
-    had && (resource || (!isWrapped && reading.view.length > 0)) ? writable(before, reading, resource) : undefined;
+  const shown = had && writable(before, reading, resource);
+  const taken = shown && asTaken(shown);
+  const fields = resource || taken !== shown || (!isWrapped && reading.view.length > 0) ? taken : undefined;
   const json =
     fields && isWrapped ? withFieldsAt(rawJsonOf(before) ?? '{}', ['data'], new Map([['attributes', fields]])) : fields;
   return { type, beforeBase64: (json === undefined ? before.body : Buffer.from(json)).toString('base64') };

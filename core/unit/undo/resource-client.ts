@@ -2,12 +2,12 @@ import { NO_BODY, type Reply, succeeded } from '../../http/call.ts';
 import { FIELD_VALUE, type HeaderList, headerBytes, headerOf, withHeader, withoutHeaders } from '../../http/headers.ts';
 import { parametersOf, pathOf, percentEncode, uriOf } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
-import { fieldsOf, type RawJson, rawAt, scalarOf } from '../../json/raw.ts';
+import { fieldsOf, type RawJson, rawAt, rawObjectOf, scalarOf } from '../../json/raw.ts';
 import { otherSpelling, redirectsToOtherSpelling } from '../../routing/address.ts';
 import { valueAt } from '../../routing/resource.ts';
 import type { Reading } from '../journal/record.ts';
 import { WRAPPED, withFieldsAt, wrapperOf } from './document.ts';
-import { isAbsent, readParameters } from './snapshot.ts';
+import { isAbsent, preferringJson, readParameters } from './snapshot.ts';
 import { etagOf } from './verification.ts';
 
 /** Why a write is not undone. `soon` is worth another try at once, `later` one by recovery, and `final` needs a person. */
@@ -36,6 +36,8 @@ interface UndoWrite {
   readonly uri?: string;
   readonly type?: string;
   readonly body?: Buffer | undefined;
+  /** The key under which the body is sent. */
+  readonly root?: string | undefined;
 }
 
 const isPassing = (status: number): boolean => status >= 500 || [408, 409, 423, 425, 429].includes(status);
@@ -56,7 +58,7 @@ export class ResourceClient {
   }
 
   tryRead(): Promise<Reply> {
-    return this.#toResource('GET', readParameters(this.#reading.read), [], NO_BODY);
+    return preferringJson((headers) => this.#toResource('GET', readParameters(this.#reading.read), headers, NO_BODY));
   }
 
   async read(): Promise<Reply> {
@@ -64,7 +66,7 @@ export class ResourceClient {
   }
 
   /** Writes on the condition that the resource is still as `current` shows it. Throws unless that is done. */
-  async write({ method, uri, type, body }: UndoWrite, current: Reply | undefined): Promise<void> {
+  async write({ method, uri, type, body, root }: UndoWrite, current: Reply | undefined): Promise<void> {
     const { field, query, header } = this.#reading.version ?? {};
     const isOwn = uri === undefined || pathOf(uri) === this.#path;
     const etag = current && isOwn ? etagOf(current) : undefined;
@@ -78,7 +80,8 @@ export class ResourceClient {
       ...parametersOf(uri ?? ''),
       ...(query && text !== undefined ? [`${query}=${percentEncode(text)}`] : []),
     ];
-    const content = body && field && version ? withVersion(body, field, version) : (body ?? NO_BODY);
+    const bare = body && field && version ? withVersion(body, field, version) : (body ?? NO_BODY);
+    const content = root === undefined ? bare : Buffer.from(rawObjectOf([[root, bare.toString()]]));
     const send = (): Promise<Reply> =>
       isOwn
         ? this.#toResource(method, parameters, headers, content)
@@ -90,6 +93,9 @@ export class ResourceClient {
       headers = withoutHeaders(headers, /^if-match$/i);
       reply = await send();
     }
+    // CouchDB answers 412 for reasons of its own, too.
+    if (reply.status === 412 && etag !== undefined && etagOf(await this.tryRead()) === etag)
+      throw new NotUndone(`the ${method} to undo it failed: the service answered 412`, 'final');
     this.mayHaveWritten ||= succeeded(reply) || (reply.status >= 500 && reply.fault?.outcome !== 'never-sent');
     this.expectDone(method, reply);
   }

@@ -26,7 +26,7 @@ export async function putBack(
   client: ResourceClient,
   check: () => Promise<unknown>,
 ): Promise<string[]> {
-  const { type, masked, reading } = restore;
+  const { type, masked, reading, root } = restore;
   if (notAsBefore(restore, found).length === 0 && restore.left.basis !== 'digest')
     return verified(restore, found, found);
   const before = { headers: [['Content-Type', type] as const], body: Buffer.from(restore.beforeBase64, 'base64') };
@@ -46,14 +46,16 @@ export async function putBack(
   const body = isAltered
     ? Buffer.from(withKept(withoutMasked(withFieldsAt(old, at, versions), at, masked)))
     : before.body;
-  await client.write({ method: 'PUT', type, body }, found);
+  await client.write({ method: 'PUT', type, body, root }, found);
   return verified(restore, found, await client.read());
 }
 
 /** A PUT may clear what it leaves out. So what the write set and no GET shows goes out again, or nothing does. */
 function unseenToKeep({ unseen, unseenValues, reading }: Restore, found: Reply): readonly Nested[] {
   const shown = lookupIn(fieldsIn(found, reading));
-  if (unseenValues) return unseenValues().filter(({ path }) => !isShown(shown, path));
+  const kept = unseenValues?.().filter(({ path }) => !isShown(shown, path));
+  // Rows that go out again would be made again.
+  if (kept && !kept.some(({ value }) => /^\[\s*\{/.test(value))) return kept;
   const lost = unseen.find((path) => !isShown(shown, path));
   if (lost) throw new NotUndone(`no GET shows ${lost.join('.')}, which a PUT of the old values could clear`, 'final');
   return [];
@@ -65,7 +67,7 @@ export async function patchBack(
   client: ResourceClient,
   check: () => Promise<unknown>,
 ): Promise<string[]> {
-  const { before, fields, wrapper, reading, type, masked } = restore;
+  const { before, fields, wrapper, reading, type, masked, root } = restore;
   const wanted = new Set(fields);
   const readOnly = reading.isDeclared ? reading.ignored : [];
   let current = found;
@@ -92,7 +94,7 @@ export async function patchBack(
       rawJsonOf(current),
     );
     await client.write(
-      { method, type: method === 'PUT' ? 'application/json' : type, body: Buffer.from(body) },
+      { method, type: method === 'PUT' ? 'application/json' : type, body: Buffer.from(body), root },
       current,
     );
     current = await client.read();

@@ -15,6 +15,7 @@ import { remaindersOf, type Undo, type Write } from '../journal/record.ts';
 import type { WriteLog } from '../journal/write-log.ts';
 import type { Remainder } from '../step.ts';
 import { NotUndone, ResourceClient, type SendUndo } from './resource-client.ts';
+import { overlaid } from './snapshot.ts';
 import { undoOnce } from './undo.ts';
 
 export interface UnitPorts extends Journal {
@@ -129,7 +130,7 @@ async function undo(
     if (!(await log.lease.isHeld())) throw new NotUndone('recovery has taken the unit over', 'later');
     const uri = uriOf(pathOf(own), [...parametersOf(query), ...parametersOf(own)]);
     const reply = await send(
-      { method, uri, headers: [...headers, ...more], body, deadline, scope, grant, trace, role: 'undo' },
+      { method, uri, headers: overlaid(headers, more), body, deadline, scope, grant, trace, role: 'undo' },
       NEVER_ABORTED,
     );
     const isRefused = reply.fault

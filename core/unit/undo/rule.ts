@@ -4,7 +4,8 @@ import type { Call } from '../../http/call.ts';
 import { methodOverrides } from '../../http/forwarding.ts';
 import { pathOf } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
-import { rawObjectOf, scalarOf } from '../../json/raw.ts';
+import { rawAt, rawObjectOf, scalarOf } from '../../json/raw.ts';
+import { idIn } from '../../routing/address.ts';
 import { memberAddress, type ResourceMatch, resourceFor, valueAt } from '../../routing/resource.ts';
 import type { Router } from '../../routing/router.ts';
 import { filled, namesIn } from '../../routing/template.ts';
@@ -118,5 +119,9 @@ function hiddenBy(call: Call, { resource: { hidden = [] }, isCreate }: ResourceM
 }
 
 /** The address that a create names by its keys, if it has them all. */
-export const namedBy = (call: Call, match: ResourceMatch): string | undefined =>
-  memberAddress(match, [rawJsonOf(call)]);
+export function namedBy(call: Call, match: ResourceMatch): string | undefined {
+  const [body, key = ''] = [rawJsonOf(call), namesIn(match.resource.item).at(-1)];
+  // CouchDB takes an `_id`, and answers with an `id`.
+  const id = /^_?id$/i.test(key) ? (rawAt(body, ['_id']) ?? idIn(body)) : undefined;
+  return memberAddress(match, [body, id && rawObjectOf([[key, id]])]);
+}

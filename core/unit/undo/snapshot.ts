@@ -1,6 +1,14 @@
 import { type Call, NO_BODY, type Reply, succeeded } from '../../http/call.ts';
-import { type HeaderList, headerOf, withHeader, withoutHeaders } from '../../http/headers.ts';
+import {
+  groupHeaders,
+  type HeaderList,
+  headerOf,
+  mergeHeaders,
+  withHeader,
+  withoutHeaders,
+} from '../../http/headers.ts';
 import { KEY_HEADER } from '../../http/idempotency-key.ts';
+import { mediaTypeOf } from '../../http/media-type.ts';
 import { nameOf, parametersOf, uriOf, withoutParameters } from '../../http/uri.ts';
 import { rawJsonOf } from '../../json/body.ts';
 import { otherSpelling, redirectsToOtherSpelling } from '../../routing/address.ts';
@@ -61,7 +69,8 @@ export class Snapshots {
   }
 
   async take(path: string, parameters = this.parameters): Promise<Snapshot> {
-    const reply = await this.#send(this.callFor({ path, parameters }));
+    const call = this.callFor({ path, parameters });
+    const reply = await preferringJson((more) => this.#send({ ...call, headers: overlaid(call.headers, more) }));
     // A strict service refuses a GET with parameters that only a write has.
     const needed = parameters.filter((parameter) => this.#isNeeded(parameter));
     const isRefused = (reply.status === 400 || reply.status === 422) && needed.length < parameters.length;
@@ -97,6 +106,17 @@ export class Snapshots {
     return ACCESS.test(nameOf(parameter)) || this.#context.includes(nameOf(parameter).toLowerCase());
   }
 }
+
+/** CouchDB answers a client that accepts anything in MIME parts, whose boundary changes each time. */
+export async function preferringJson(get: (headers: HeaderList) => Promise<Reply>): Promise<Reply> {
+  const first = await get([]);
+  if (!mediaTypeOf(first.headers).startsWith('multipart/')) return first;
+  const second = await get([['Accept', 'application/json']]);
+  return succeeded(second) ? second : first;
+}
+
+export const overlaid = (headers: HeaderList, more: HeaderList): HeaderList =>
+  mergeHeaders(headers, groupHeaders(more));
 
 export const readParameters = (read: string | undefined): string[] =>
   parametersOf(`?${read?.replace(/^\?/, '') ?? ''}`);

@@ -1,7 +1,7 @@
 import type { Reply } from '../../http/call.ts';
 import { headerOf } from '../../http/headers.ts';
 import { rawJsonOf } from '../../json/body.ts';
-import type { RawObject } from '../../json/raw.ts';
+import { type RawObject, rawAt } from '../../json/raw.ts';
 import type { Left, Reading } from '../journal/record.ts';
 import { movesByItself } from './conventions.ts';
 import { canonicalJson, DIGEST_LENGTH, digestOf, fieldsAt, isListed, pick, viewOf } from './document.ts';
@@ -30,7 +30,9 @@ export function digestsOfFields(fields: RawObject, reading: Reading): Map<string
 
 /** A body that is no JSON object counts as one field without a name. */
 export function digestsOf(content: Content, reading: Reading): Map<string, string> {
-  const fields = fieldsIn(content, reading);
+  const own = fieldsIn(content, reading);
+  const related = reading.hasRelationships ? rawAt(rawJsonOf(content), ['data', 'relationships']) : undefined;
+  const fields = related ? new Map([...(own ?? []), ['relationships', related]]) : own;
   if (fields?.size) return digestsOfFields(fields, reading);
   const json = fields ? '{}' : rawJsonOf(content);
   return new Map([['', digestOf(json === undefined ? content.body : canonicalJson(json))]]);

@@ -109,7 +109,6 @@ describe('a POST that answers 200', () => {
   test.each([
     [{ createdAt: LONG_AGO }, {}],
     [{ meta: { lastUpdated: LONG_AGO } }, {}],
-    [{}, { 'If-None-Exist': 'name=tea' }],
     [{ version: 3 }, {}],
     [{ created: false }, {}],
     [{ name: 'chai' }, {}],
@@ -119,6 +118,12 @@ describe('a POST that answers 200', () => {
       [{ problem: expect.stringContaining('may only have found') }],
       ['POST /tags'],
     ]);
+  });
+
+  test("has written nothing if it had FHIR's If-None-Exist", async () => {
+    answering(TAG);
+    const { rollback } = await fail({ ...POST, headers: { 'If-None-Exist': 'name=tea' } });
+    expect([rollback, writesSeen()]).toEqual(['complete', ['POST /tags']]);
   });
 
   test('has only found what the unit had seen before', async () => {
