@@ -24,6 +24,19 @@ function headersOf({ headers, body, scope }: Call): Lists {
   return groupHeaders(all).map(({ name, values }) => [name, values.map(headerText)]);
 }
 
+/** The reads of a batch mostly share their headers, and so these. */
+const restHeaders = new WeakMap<HeaderList, { readonly base: string; readonly last: object; readonly all: object }>();
+
+function restHeadersOf(call: Call): { readonly last: object; readonly all: object } {
+  const { headers, body, scope } = call;
+  const known = body.length === 0 ? restHeaders.get(headers) : undefined;
+  if (known?.base === scope.base) return known;
+  const lists = headersOf(call);
+  const made = { base: scope.base, last: lastValues(lists), all: Object.fromEntries(lists) };
+  if (body.length === 0) restHeaders.set(headers, made);
+  return made;
+}
+
 function queryOf({ uri }: Call): Lists {
   const query = new Map<string, string[]>();
   for (const parameter of parametersOf(uri)) {
@@ -46,13 +59,13 @@ function restEvent(call: Call, now: number): Values {
   const resource = route?.path ?? (path === '/' ? '/' : '/{proxy+}');
   const parameters =
     route?.path !== undefined ? pathParametersOf(route.path, path) : path === '/' ? [] : [['proxy', path.slice(1)]];
-  const [headers, query, { body = null, isBase64Encoded }] = [headersOf(call), queryOf(call), bodyOf(call)];
+  const [headers, query, { body = null, isBase64Encoded }] = [restHeadersOf(call), queryOf(call), bodyOf(call)];
   return {
     resource,
     path,
     httpMethod: method,
-    headers: lastValues(headers),
-    multiValueHeaders: Object.fromEntries(headers),
+    headers: headers.last,
+    multiValueHeaders: headers.all,
     queryStringParameters: query.length > 0 ? lastValues(query) : null,
     multiValueQueryStringParameters: query.length > 0 ? Object.fromEntries(query) : null,
     pathParameters: parameters.length > 0 ? Object.fromEntries(parameters) : null,

@@ -1,7 +1,7 @@
 import { InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import type { Call } from '../../../core/http/call.ts';
 import type { InvokeFunction } from '../../../core/ports/functions.ts';
-import { type Settings, toUrl } from '../http/exchange.ts';
+import { type HttpSend, type Settings, toUrl } from '../http/exchange.ts';
 import { type Request, signerWith } from './signer.ts';
 
 /** What an invocation needs on the wire, beside its event. */
@@ -19,17 +19,22 @@ const MAX_RESULT_BYTES = 8 * 1024 * 1024;
 /** The SDK builds its middleware anew for a command that is sent with options. So the terms travel with the payload. */
 const termsOf = new WeakMap<object, Terms>();
 
+const sends = new Map<string, HttpSend>();
+
+function sendTo(origin: string, { name, timeoutMs }: Terms): HttpSend {
+  const key = `${origin} ${name} ${timeoutMs}`;
+  const send = sends.get(key) ?? toUrl(origin, { name, timeoutMs, maxReplyBytes: MAX_RESULT_BYTES });
+  sends.set(key, send);
+  return send;
+}
+
 /** Carries the SDK's requests on Sheaf's own connections. It throws the fault of one that fails there. */
 const requestHandler = {
   async handle({ method, protocol, hostname, port, path, headers, body }: Request) {
     const terms = termsOf.get(body);
     if (!terms) throw new Error('the SDK has replaced the payload');
-    const { name, timeoutMs, deadline, scope, signal, isRead } = terms;
-    const send = toUrl(`${protocol}//${hostname}${port ? `:${port}` : ''}`, {
-      name,
-      timeoutMs,
-      maxReplyBytes: MAX_RESULT_BYTES,
-    });
+    const { deadline, scope, signal, isRead } = terms;
+    const send = sendTo(`${protocol}//${hostname}${port ? `:${port}` : ''}`, terms);
     const reply = await send(
       { method, uri: path, headers: Object.entries(headers), body, deadline, scope },
       signal,
