@@ -1,5 +1,6 @@
 import type { Call } from '../core/http/call.ts';
 import type { Router } from '../core/routing/router.ts';
+import { namesIn } from '../core/routing/template.ts';
 import { likelyAddress } from '../core/unit/checks.ts';
 import { undoRuleOf } from '../core/unit/undo/rule.ts';
 
@@ -19,7 +20,11 @@ export function describeUndo(call: Call, router: Router): string {
     const hidden = resource?.hidden?.length ? `, unless it names ${resource.hidden.join(' or ')}` : '';
     return `undone by a ${call.method} of what a GET showed before${hidden} (${basis})`;
   }
-  if (resource) return `undone by DELETE ${resource.item}, if it is answered with ${resource.createdStatus} (${basis})`;
+  if (resource) {
+    const needsLocation = namesIn(resource.item).some((name, index) => !name && !rule.match?.values[index]);
+    const answer = `${resource.createdStatus}${needsLocation ? ' and a Location' : ''}`;
+    return `undone by DELETE ${resource.item}, if it is answered with ${answer} (${basis})`;
+  }
   const isRouted = router('DELETE', likelyAddress(call, router))?.service === router(call.method, call.uri)?.service;
   return isRouted
     ? `undone by a DELETE of its Location, or of the id in its reply (${basis})`

@@ -22,7 +22,7 @@ Standard error says what has become of each route.`,
     if (file === undefined) throw new UsageError("name the file with the API's definition");
     const own = url === undefined ? url : validate(urlSchema, url, '--url').replace(/\/$/, '');
     const { config, outcomes } = importFile(file, own);
-    for (const line of reportOf(outcomes)) console.error(printable(line));
+    for (const line of [...reportOf(outcomes), ...warningsOf(config)]) console.error(printable(line));
     if (!config.services?.length) throw new UsageError(`${file}: has no route that Sheaf can serve. ${HOW_TO_EXPORT}`);
     process.stdout.write(asYaml(config));
     return 0;
@@ -52,6 +52,14 @@ function reportOf(outcomes: readonly Outcome[]): string[] {
     ...(count('function') > 0 ? [UNSEEN] : []),
   ];
 }
+
+const warningsOf = ({ authorizers = [] }: Imported['config']): string[] =>
+  authorizers
+    .filter((authorizer) => authorizer.function && !authorizer.api)
+    .map(
+      ({ name }) =>
+        `The API's id is not known. If the policies of "${name}" name it, give that authorizer "api: ID/STAGE", or their statements will match no call, not even a Deny.`,
+    );
 
 /** A line for each route, and for each short list. */
 function asYaml(config: object): string {

@@ -61,7 +61,8 @@ function urlIn(document: Values): string | undefined {
     textIn(objectIn(objectIn(server.variables)[name]).default) ?? found;
   const given = textIn(server.url)?.replace(/\{([^}]*)\}/g, defaultOf) ?? swaggerUrlIn(document);
   const url = given.replace(/(?<!:)\/{2,}/g, '/').replace(/\/(?:\$default)?$/, '');
-  return v.is(urlSchema, url) && !/[{}$]|\/\/.*\/\//.test(url) ? url : undefined;
+  // A placeholder is no address, nor is API Gateway's host without an API's id.
+  return v.is(urlSchema, url) && !/[{}$]|\/\/.*\/\/|\/\/execute-api\./.test(url) ? url : undefined;
 }
 
 function swaggerUrlIn({ schemes, host, basePath }: Values): string {

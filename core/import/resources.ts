@@ -22,22 +22,44 @@ const keyOf = (path: string): string | undefined => /\{([^{}]+)\}[^/{}]*\/?$/.ex
 function resourceOf(path: string, { get, put, patch }: Values, post: unknown, document: Values): ResourceInput {
   const shown = fieldsOf(objectIn(objectIn(get).responses)[200], document);
   const written = { ...fieldsOf(bodyOf(put, document), document), ...fieldsOf(bodyOf(patch, document), document) };
+  const own = { ...inEnvelope(shown, document), ...shown };
   const marked = (mark: string): string[] =>
-    Object.entries({ ...written, ...shown })
+    Object.entries({ ...written, ...own })
       .filter(([, schema]) => resolved(document, schema)[mark] === true)
       .map(([name]) => name);
 
-  const field = fieldFor(keyOf(path), shown);
-  const unshown = Object.keys(written).filter((name) => !Object.hasOwn(shown, name));
-  // If the schemas share no field, they describe different things, and do not tell what is hidden.
-  const isDescribed = unshown.length < Object.keys(written).length;
+  const field = fieldFor(keyOf(path), own);
   const statuses = objectIn(objectIn(post).responses);
   return {
     item: path.replace(/\{[^{}]*\}/g, (_, at) => (at === path.lastIndexOf('{') ? `{${field}}` : '{}')),
     createdStatus: 200 in statuses && !(201 in statuses) ? 200 : undefined,
     readOnly: unlessEmpty(marked('readOnly').filter((name) => name !== field)),
-    hidden: unlessEmpty([...new Set([...marked('writeOnly'), ...(isDescribed ? unshown : [])])]),
+    hidden: unlessEmpty([...new Set([...marked('writeOnly'), ...hiddenIn(written, shown, document)])]),
   };
+}
+
+/** The fields within `data`, or within a schema's only field. */
+function inEnvelope(fields: Values, document: Values): Values | undefined {
+  const schemas = Object.values(fields);
+  const inner = propertiesOf(schemas.length === 1 ? schemas[0] : fields.data, document);
+  return Object.keys(inner).length > 0 ? inner : undefined;
+}
+
+/** The written fields that no GET shows. As schemas may be recursive, it looks only as deep as `data.attributes`. */
+function hiddenIn(written: Values, shown: Values, document: Values, depth = 0): string[] {
+  if (depth > 2) return [];
+  const sharesField = (one: Values, other: Values): boolean =>
+    Object.keys(one).some((name) => Object.hasOwn(other, name));
+  // Schemas that share no field, in an envelope or out of it, describe different things and do not tell what is hidden.
+  const [sent = written, seen] =
+    [written, inEnvelope(written, document) ?? {}]
+      .flatMap((one) => [shown, inEnvelope(shown, document) ?? {}].map((other) => [one, other] as const))
+      .find((pair) => sharesField(...pair)) ?? [];
+  return Object.entries(sent).flatMap(([name, schema]) =>
+    resolved(document, schema).writeOnly === true || (seen && !Object.hasOwn(seen, name))
+      ? [name]
+      : hiddenIn(propertiesOf(schema, document), propertiesOf(seen?.[name], document), document, depth + 1),
+  );
 }
 
 const unlessEmpty = (names: string[]): string[] | undefined => (names.length > 0 ? names : undefined);

@@ -39,7 +39,7 @@ export function servingOf(method: string, operation: Values, { document, url, is
   const guards = guardsOf(operation, document);
   const bar = whyNotAtAll(operation, guards, document);
   if (bar) return leftOut(bar);
-  if (isPlain) return byUrl('the API checks its callers itself');
+  if (isPlain) return byUrl('any check of its callers is left to the API');
   const reason = ruleOfGateway(operation, guards, document) ?? workOfGateway(integration);
   if (reason) return byUrl(reason);
 
@@ -126,7 +126,7 @@ function ruleOfGateway(operation: Values, guards: readonly Guard[], document: Va
 function workOfGateway(integration: Values): string | undefined {
   const type = typeOf(integration);
   if (!type) return 'the file gives it no integration';
-  if (type === 'aws') return 'it has a mapping template';
+  if (type === 'aws') return 'its integration is no proxy, and may have a mapping template';
   if (type !== 'aws_proxy') return `its integration is of the type ${type}`;
   const mappings = { ...objectIn(integration.requestParameters), ...objectIn(integration.responseParameters) };
   if (Object.keys(mappings).length > 0) return 'it maps parameters';

@@ -161,6 +161,7 @@ test.each([
   { servers: [{ url: 'https://user@barn.example' }] },
   { servers: [{ url: 'https://${Api}.example' }] },
   { servers: undefined, host: 'https://barn.example' },
+  { servers: undefined, host: 'execute-api.eu-west-1.amazonaws.com' },
 ])('the address in %j is not taken for a URL', (top) => {
   const { outcomes } = imported(exported({ '/cows': { get: calls('a', needs('key')) } }, top));
   expect(outcomes).toEqual([outcome('left out', '--url')]);

@@ -53,6 +53,12 @@ test('the config goes to standard output, and a line for each route to standard 
   expect(checked.stdout).toContain('if the authorizer "staff" admits it');
 });
 
+test("the report warns of an authorizer that lacks the API's id, and of no other", async () => {
+  const warning = /policies of "staff".*"api: ID\/STAGE"/;
+  expect((await importing(JSON.stringify(BARN), '--url', 'https://barn.example')).stderr).toMatch(warning);
+  expect((await importing(JSON.stringify(BARN))).stderr).not.toMatch(warning);
+});
+
 test.each([
   ['YAML', stringify(BARN)],
   ['YAML with CRLF and a repeated key', `openapi: 3.0.0\n${stringify(BARN)}`.replaceAll('\n', '\r\n')],

@@ -303,7 +303,9 @@ describe('a write that cannot be undone', () => {
 });
 
 test.each([
-  ['POST /orders', MIXED, 'undone by DELETE /orders/{id}, if it is answered with 201'],
+  ['POST /orders', MIXED, 'undone by DELETE /orders/{id}, if it is answered with 201 (by'],
+  ['POST /orders', [{ item: '/orders/{}' }], 'if it is answered with 201 and a Location'],
+  ['POST /shops/1/orders', [{ item: '/shops/{}/orders/{id}' }], 'if it is answered with 201 (by'],
   ['PATCH /users/1', MIXED, 'undone by a PATCH of what a GET showed before, unless it names password'],
   ['POST /payments', MIXED, 'undone by POST /payments/{id}/refunds'],
   ['DELETE /mails/1', MIXED, 'allowed, and listed in "remaining"'],
